@@ -1,0 +1,1 @@
+"""Remove haze from images, with every stage open to inspection."""

@@ -1,0 +1,1 @@
+"""Images, video, Zarr, recipes and reviews on disk."""

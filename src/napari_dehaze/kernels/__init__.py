@@ -1,0 +1,1 @@
+"""Compiled loops and the thread pool. Nothing here reads a setting or a file."""
