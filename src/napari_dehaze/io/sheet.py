@@ -1,0 +1,114 @@
+"""Captioned grids of pictures and maps, drawn without a display."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from napari_dehaze.picture import Picture, Range
+
+if TYPE_CHECKING:
+    from napari_dehaze.result import Result
+
+Cell = tuple[str, np.ndarray]
+
+_CELL_SIDE = 560
+_GAP = 8
+_LINE = 21
+_PAPER, _INK = (32, 34, 40), (235, 235, 235)
+_LABEL_COLOURS = np.array(
+    [
+        (86, 180, 233),
+        (230, 159, 0),
+        (0, 158, 115),
+        (204, 121, 167),
+        (240, 228, 66),
+        (0, 114, 178),
+        (213, 94, 0),
+        (170, 170, 170),
+    ],
+    np.uint8,
+)
+
+
+def thumbnail(
+    image: np.ndarray, value_range: Range | None = None, side: int = _CELL_SIDE
+) -> np.ndarray:
+    """8-bit RGB of a picture or a map, no longer than `side`. NaN is black."""
+    picture = Picture.of(_thinned(image, 4 * side), value_range)
+    levels = np.rint(255 * np.nan_to_num(picture.colours()).clip(0, 1)).astype(np.uint8)
+    small = Image.fromarray(levels if levels.shape[2] == 3 else levels[..., 0]).convert("RGB")
+    small.thumbnail((side, side), Image.Resampling.LANCZOS)
+    return np.asarray(small)
+
+
+def label_thumbnail(labels: np.ndarray, side: int = _CELL_SIDE) -> np.ndarray:
+    """8-bit RGB of a mask or of labels: a colour for each, and black for 0."""
+    labels = _thinned(labels, 4 * side).astype(int)
+    colours = _LABEL_COLOURS[(labels - 1) % len(_LABEL_COLOURS)]
+    return thumbnail(colours * (labels != 0)[..., None], side=side)
+
+
+def captioned_grid(cells: Sequence[Cell], columns: int = 3) -> np.ndarray:
+    """8-bit RGB sheet of (caption, thumbnail) cells, row by row. A caption may have many lines."""
+    font = ImageFont.load_default(15)
+    width = max(240, *(picture.shape[1] for _, picture in cells))
+    rows = [cells[first : first + columns] for first in range(0, len(cells), columns)]
+    heights = [
+        max(picture.shape[0] + _LINE * len(caption.splitlines()) for caption, picture in row) + _GAP
+        for row in rows
+    ]
+    size = (len(rows[0]) * (width + _GAP) + _GAP, sum(heights) + _GAP)
+    sheet = Image.new("RGB", size, _PAPER)
+    draw = ImageDraw.Draw(sheet)
+    for number, row in enumerate(rows):
+        for column, (caption, picture) in enumerate(row):
+            left, top = _GAP + column * (width + _GAP), _GAP + sum(heights[:number])
+            for line in caption.splitlines():
+                draw.text((left, top), _fitted(line, draw, font, width), _INK, font)
+                top += _LINE
+            sheet.paste(Image.fromarray(picture), (left, top))
+    return np.asarray(sheet)
+
+
+def stage_sheet(image: np.ndarray, result: "Result") -> np.ndarray:
+    """8-bit RGB sheet of one still `image`, channels last, and of each stage of its `result`."""
+    airlight = ", ".join(f"{value:.2f}" for value in np.ravel(result.airlight)[:3])
+
+    def photograph(pixels: np.ndarray) -> np.ndarray:
+        many_bands = pixels.ndim == 3 and pixels.shape[2] > 4
+        return thumbnail(pixels[..., :3] if many_bands else pixels, result.value_range)
+
+    return captioned_grid(
+        [
+            ("Input", photograph(image)),
+            ("Dark channel", thumbnail(result.dark_channel, (0, 1))),
+            ("Sky mask", label_thumbnail(result.sky_mask)),
+            ("Regions", label_thumbnail(result.regions)),
+            (f"Transmission (airlight {airlight})", thumbnail(result.transmission, (0, 1))),
+            (f"Recovered ({result.settings.method})", photograph(result.image)),
+        ]
+    )
+
+
+def _thinned(image: np.ndarray, side: int) -> np.ndarray:
+    """Every n-th pixel, so that a huge or lazy array is never held whole as floats."""
+    step = math.ceil(max(image.shape[:2]) / side)
+    return np.asarray(image[::step, ::step])
+
+
+def _fitted(
+    line: str,
+    draw: ImageDraw.ImageDraw,
+    font: ImageFont.FreeTypeFont | ImageFont.ImageFont,
+    width: int,
+) -> str:
+    # Pillow's own font has little beyond ASCII, so accents are dropped and the rest become "?".
+    letters = (c for c in unicodedata.normalize("NFKD", line) if not unicodedata.combining(c))
+    line = "".join(letters).encode("ascii", "replace").decode()
+    while draw.textlength(line, font) > width:
+        line = line[:-4] + "..."
+    return line
