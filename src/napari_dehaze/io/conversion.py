@@ -1,0 +1,142 @@
+"""What each format can hold, and how pixels and metadata are made to fit it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.header import Header, opaque, plane_axes, plane_shape
+
+_LARGEST_JPEG_SEGMENT = 65_500
+
+
+@dataclass(frozen=True)
+class _Capacity:
+    bits: int
+    longest_side: int
+    alpha: bool = True
+    grey_alpha: bool = False
+    lossy: bool = False
+    lacks: tuple[str, ...] = ()
+
+
+# TIFF holds everything.
+_CAPACITIES = {
+    "PNG": _Capacity(16, 1_000_000, grey_alpha=True),
+    "JPEG": _Capacity(8, 65_500, alpha=False, lossy=True),
+    "WebP": _Capacity(8, 16_383, lacks=("dpi",)),
+    "BMP": _Capacity(8, 2**31 - 1, lacks=("icc", "exif", "xmp")),
+    "HEIC": _Capacity(10, 16_384, grey_alpha=True, lossy=True, lacks=("dpi",)),
+}
+WRITABLE = (*_CAPACITIES, "TIFF")
+
+_METADATA_NAMES = {
+    "icc": "the colour profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "the print resolution",
+    "spacing": "the pixel size",
+    "geo_tags": "the georeferencing",
+    "ome_xml": "the OME metadata",
+}
+
+
+def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
+    """The header that the image has in `format`, and what it loses on the way."""
+    lost = list(source.dropped)
+    if format == "TIFF":
+        return replace(source, format=format), lost
+    capacity = _CAPACITIES[format]
+    height, width, samples = _one_picture(source, format)
+    if max(height, width) > capacity.longest_side:
+        raise DehazeError(
+            f"{format} cannot hold {width}×{height} pixels (its limit is "
+            f"{capacity.longest_side} a side). Write a .tif file."
+        )
+    alpha, lacks = source.alpha and capacity.alpha, [*capacity.lacks]
+    if source.alpha and not alpha:
+        samples -= 1
+        lost.append("transparency")
+    if samples == 2 and not capacity.grey_alpha:
+        samples = 4
+        lacks.append("icc")  # It describes grey.
+
+    is_deep = capacity.bits > 8 and source.dtype.itemsize > 1
+    dtype = np.dtype(np.uint16 if is_deep else np.uint8)
+    if source.dtype not in (bool, dtype) or (is_deep and capacity.bits < 16):
+        lost.append(f"{source.dtype} values, which became {capacity.bits if is_deep else 8}-bit")
+    if capacity.lossy and not source.lossy:
+        lost.append(f"some detail, as {format} compression is lossy")
+    if source.nodata is not None:
+        lost.append("the no-data mark")
+    if format == "JPEG":
+        lacks += [
+            n for n in ("exif", "xmp") if len(getattr(source, n) or b"") > _LARGEST_JPEG_SEGMENT
+        ]
+    lacks += ["spacing", "geo_tags", "ome_xml"]
+    lost += [_METADATA_NAMES[name] for name in dict.fromkeys(lacks) if getattr(source, name)]
+    fitted = Header(
+        plane_shape(height, width, samples),
+        dtype,
+        plane_axes(samples),
+        format=format,
+        alpha=alpha,
+        lossy=source.lossy and source.format in ("JPEG", "WebP", "HEIC"),
+        png_chunks=source.png_chunks,
+        **{n: getattr(source, n) for n in ("icc", "exif", "xmp", "dpi") if n not in lacks},
+    )
+    return fitted, lost
+
+
+def fit_pixels(
+    pixels: np.ndarray, source: Header, target: Header, value_range: tuple[float, float] | None
+) -> np.ndarray:
+    """`pixels`, which `source` describes, as `target` describes them."""
+    if target.format == "TIFF":
+        return pixels
+    if (axis := _sample_axis(source)) is not None:
+        pixels = np.moveaxis(pixels, axis, -1)
+    pixels = pixels.reshape(*target.shape[:2], -1)
+    colours = pixels[..., : pixels.shape[2] - source.alpha]
+    if pixels.dtype != target.dtype:
+        colours = _rescaled(colours, target.dtype, value_range or _range_of(colours, source))
+    bands = [colours] * (3 if colours.shape[2] == 1 and target.shape[2:] == (4,) else 1)
+    if target.alpha:
+        alpha = pixels[..., -1:]
+        full = max(1, np.nanmax(alpha)) if alpha.dtype.kind == "f" else opaque(alpha.dtype)
+        bands.append(_rescaled(alpha, target.dtype, (0, full)))
+    fitted = np.concatenate(bands, axis=-1) if len(bands) > 1 else np.ascontiguousarray(colours)
+    return fitted.reshape(target.shape)
+
+
+def _sample_axis(header: Header) -> int | None:
+    axis = header.channel_axis
+    if axis != "auto":
+        return axis
+    return next((i for i in (-1, 0) if len(header.shape) == 3 and header.shape[i] == 3), None)
+
+
+def _one_picture(header: Header, format: str) -> tuple[int, int, int]:
+    """Height, width and samples, or an error if this is more than one grey or colour picture."""
+    sizes, axis = list(header.shape), _sample_axis(header)
+    samples = 1 if axis is None else sizes.pop(axis)
+    if any(size > 1 for size in sizes[:-2]):
+        raise DehazeError(
+            f"{format} cannot hold a stack of shape {header.shape}. Write a .tif file."
+        )
+    if (bands := samples - header.alpha) not in (1, 3):
+        raise DehazeError(f"{format} cannot hold {bands} bands. Write a .tif file.")
+    return sizes[-2], sizes[-1], samples
+
+
+def _range_of(colours: np.ndarray, header: Header) -> tuple[float, float]:
+    return header.value_range or (0, opaque(colours.dtype))
+
+
+def _rescaled(values: np.ndarray, dtype: np.dtype, value_range: tuple[float, float]) -> np.ndarray:
+    low, high = value_range
+    top = opaque(dtype)
+    levels = np.subtract(values, low, dtype=np.float64 if values.itemsize > 4 else np.float32)
+    np.nan_to_num(levels, copy=False).clip(0, high - low, out=levels)
+    levels *= top / (high - low)
+    return np.rint(levels, out=levels).astype(dtype)

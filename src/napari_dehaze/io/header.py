@@ -1,0 +1,117 @@
+"""What an image file says about its pixels, whatever its format."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from napari_dehaze.settings import Settings
+
+TiffTag = tuple[int | str, int, int, Any, bool]
+
+
+@dataclass(frozen=True)
+class Header:
+    """The pixels as `read_image` gives them (upright, no palette, no CMYK), and their metadata.
+
+    `axes` has a letter per axis, as in tifffile: Y and X, S for the samples of a pixel (always
+    last), C for channels, T, Z, I for pages, and Q where the file does not say.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    axes: str
+    format: str = ""
+    alpha: bool = False
+    nodata: float | None = None
+    bits: int | None = None  # If fewer than the dtype holds.
+    lossy: bool = False
+    icc: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    spacing: dict[str, tuple[float, str]] = field(default_factory=dict)  # Axis: (step, unit).
+    dropped: tuple[str, ...] = ()  # What the file holds and reading it loses.
+    misread: str | None = None  # What napari's own reader does wrong with it.
+
+    # Kept only from one file to another of the same format.
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()
+    tiff_tags: tuple[TiffTag, ...] = ()
+    geo_tags: tuple[TiffTag, ...] = ()
+    ome_xml: str | None = None
+    wants_ome: bool = False
+    imagej: dict[str, Any] | None = None
+    premultiplied: bool = False
+    multiband: bool = False  # Its samples are bands, not red, green and blue.
+    compressed: bool = True
+
+    @classmethod
+    def of(cls, pixels: Any, axes: str | None = None, **metadata: Any) -> Header:
+        """A header for an array that comes from no file. Without `axes`, they are guessed."""
+        shape = tuple(pixels.shape)
+        if axes is None:
+            has_samples = len(shape) > 2 and shape[-1] in (3, 4)
+            axes = ("YXS" if has_samples else "YX").rjust(len(shape), "Q")
+        metadata.setdefault("alpha", axes.endswith("S") and shape[-1] == 4)
+        return cls(shape, np.dtype(pixels.dtype), axes, **metadata)
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def channel_axis(self) -> int | Literal["auto"] | None:
+        for letter in "SC":
+            if letter in self.axes:
+                return self.axes.index(letter)
+        return "auto" if "Q" in self.axes else None
+
+    @property
+    def value_range(self) -> tuple[int, int] | None:
+        """The range of values, if the file declares one."""
+        return (0, 2**self.bits - 1) if self.bits else None
+
+    def describing(self, pixels: Any) -> Header:
+        """This header for `pixels` made from its image, less whatever is not true of them."""
+        if tuple(pixels.shape) != self.shape:
+            is_map = len(pixels.shape) == len(self.shape) - 1
+            return self.for_map(pixels) if is_map else Header.of(pixels)
+        if pixels.dtype == self.dtype:
+            return self
+        dtype = np.dtype(pixels.dtype)
+        return replace(self, dtype=dtype, bits=None, nodata=None, ome_xml=None, imagej=None)
+
+    def for_map(self, values: Any) -> Header:
+        """A header for a map of this image, which has its place and scale but not its colours."""
+        spatial = [i for i in range(len(self.shape)) if i != self.channel_axis]
+        if tuple(values.shape) != tuple(self.shape[i] for i in spatial):
+            return Header.of(values, "YX".rjust(len(values.shape), "Q"))
+        axes = "".join(self.axes[i] for i in spatial)
+        return Header.of(values, axes, dpi=self.dpi, spacing=self.spacing, geo_tags=self.geo_tags)
+
+    def complete(self, settings: Settings) -> Settings:
+        """Add what the file says about its values, where the user has said nothing."""
+        stated: dict[str, Any] = {}
+        if self.channel_axis != "auto":
+            stated["alpha"] = self.alpha
+        if self.nodata is not None and not math.isnan(self.nodata):
+            stated["nodata"] = self.nodata
+        if self.value_range:
+            stated["value_range"] = self.value_range
+        return settings.replace(**{k: v for k, v in stated.items() if k not in settings.changed})
+
+
+def opaque(dtype: np.dtype) -> Any:
+    return np.iinfo(dtype).max if dtype.kind in "ui" else 1
+
+
+def plane_axes(samples: int) -> str:
+    return "YX" if samples == 1 else "YXS"
+
+
+def plane_shape(height: int, width: int, samples: int) -> tuple[int, ...]:
+    return (height, width) if samples == 1 else (height, width, samples)

@@ -1,0 +1,41 @@
+"""How much memory there is to work in."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.header import Header
+
+# The decoder's buffer, the input, the output and the encoder's buffer.
+_COPIES = 4
+_ALWAYS_FITS = 2**28
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def needed(header: Header) -> int:
+    """Bytes that it takes to read, dehaze and write an image."""
+    return _COPIES * header.nbytes
+
+
+def available() -> int:
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def fits(header: Header) -> bool:
+    return needed(header) < _ALWAYS_FITS or needed(header) < available()
+
+
+def refuse_oversized(header: Header) -> None:
+    if not fits(header):
+        shape = "×".join(map(str, header.shape))
+        raise DehazeError(
+            f"it is too large for memory: {shape} {header.dtype} needs about "
+            f"{needed(header) / 1e9:,.1f} GB, and {available() / 1e9:,.1f} GB are free. Convert "
+            "it to tiled TIFF or OME-Zarr, which `napari-dehaze run` dehazes chunk by chunk."
+        )

@@ -1,0 +1,61 @@
+"""The OME-XML of an OME-TIFF."""
+
+import uuid
+from typing import Any
+from xml.etree import ElementTree
+
+from napari_dehaze.io.header import Header
+
+_STEPS = {
+    "X": ("PhysicalSizeX", "µm"),
+    "Y": ("PhysicalSizeY", "µm"),
+    "Z": ("PhysicalSizeZ", "µm"),
+    "T": ("TimeIncrement", "s"),
+}
+
+
+def spacing_of(xml: str) -> dict[str, tuple[float, str]]:
+    pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[0].attrib
+    return {
+        axis: (float(pixels[name]), pixels.get(f"{name}Unit", usual_unit))
+        for axis, (name, usual_unit) in _STEPS.items()
+        if name in pixels
+    }
+
+
+def new_metadata(header: Header) -> dict[str, Any]:
+    """What tifffile needs to write OME-XML of its own."""
+    metadata: dict[str, Any] = {}
+    for axis, (step, unit) in header.spacing.items():
+        name = _STEPS[axis][0]
+        metadata |= {name: step, f"{name}Unit": unit}
+    return metadata
+
+
+def for_one_file(xml: str) -> bytes:
+    """The same metadata, for a new file that holds the first image's planes in order."""
+    root = ElementTree.fromstring(xml)
+    for image in root.findall("{*}Image")[1:]:
+        root.remove(image)
+    root.set("UUID", uuid.uuid4().urn)
+    pixels = root.findall("{*}Image/{*}Pixels")[0]
+    pixels.set("BigEndian", "false")
+    if "Interleaved" in pixels.attrib:
+        pixels.set("Interleaved", "true")
+    # These name the old file, from which readers would fetch the hazy planes.
+    first, *others = pixels.findall("{*}TiffData")
+    for location in others:
+        pixels.remove(location)
+    first.clear()
+    channels = pixels.findall("{*}Channel")
+    samples = int(channels[0].get("SamplesPerPixel", 1)) if channels else 1
+    z, c, t = (int(pixels.attrib[f"Size{axis}"]) for axis in "ZCT")
+    first.attrib = {"IFD": "0", "PlaneCount": str(z * c * t // samples)}
+
+    # Readers look for a plain <OME> element, which ElementTree would give a prefix.
+    namespace = root.tag.removesuffix("OME")
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(namespace)
+    root.set("xmlns", namespace.strip("{}"))
+    text = ElementTree.tostring(root, encoding="us-ascii", xml_declaration=False)
+    return b'<?xml version="1.0" encoding="UTF-8"?>' + text
