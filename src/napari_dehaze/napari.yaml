@@ -1,0 +1,77 @@
+name: napari-dehaze
+display_name: napari-dehaze
+categories: [Image Processing, Segmentation, IO]
+
+contributions:
+  commands:
+    - id: napari-dehaze.dehaze
+      title: Dehaze
+      python_name: napari_dehaze.plugin.dock:DehazeWidget
+    - id: napari-dehaze.dark_channel
+      title: Dark channel
+      python_name: napari_dehaze.plugin.stage_widgets:DarkChannelWidget
+    - id: napari-dehaze.sky_mask
+      title: Sky mask
+      python_name: napari_dehaze.plugin.stage_widgets:SkyMaskWidget
+    - id: napari-dehaze.regions
+      title: Regions
+      python_name: napari_dehaze.plugin.stage_widgets:RegionsWidget
+    - id: napari-dehaze.airlight
+      title: Airlight
+      python_name: napari_dehaze.plugin.stage_widgets:AirlightWidget
+    - id: napari-dehaze.transmission
+      title: Transmission
+      python_name: napari_dehaze.plugin.stage_widgets:TransmissionWidget
+    - id: napari-dehaze.refine
+      title: Refine
+      python_name: napari_dehaze.plugin.stage_widgets:RefineWidget
+    - id: napari-dehaze.recover
+      title: Recover
+      python_name: napari_dehaze.plugin.stage_widgets:RecoverWidget
+    - id: napari-dehaze.white_balance
+      title: White balance
+      python_name: napari_dehaze.plugin.stage_widgets:WhiteBalanceWidget
+    - id: napari-dehaze.depth
+      title: Depth
+      python_name: napari_dehaze.plugin.stage_widgets:DepthWidget
+    - id: napari-dehaze.batch
+      title: Batch
+      python_name: napari_dehaze.plugin.batch:BatchWidget
+
+  widgets:
+    - {command: napari-dehaze.dehaze, display_name: Dehaze}
+    - {command: napari-dehaze.dark_channel, display_name: Dark channel}
+    - {command: napari-dehaze.sky_mask, display_name: Sky mask}
+    - {command: napari-dehaze.regions, display_name: Regions}
+    - {command: napari-dehaze.airlight, display_name: Airlight}
+    - {command: napari-dehaze.transmission, display_name: Transmission}
+    - {command: napari-dehaze.refine, display_name: Refine}
+    - {command: napari-dehaze.recover, display_name: Recover}
+    - {command: napari-dehaze.white_balance, display_name: White balance}
+    - {command: napari-dehaze.depth, display_name: Depth}
+    - {command: napari-dehaze.batch, display_name: Batch}
+
+  submenus:
+    - {id: napari-dehaze/stages, label: Dehazing stages}
+
+  menus:
+    napari/layers/filter:
+      - command: napari-dehaze.dehaze
+      - submenu: napari-dehaze/stages
+    napari-dehaze/stages:
+      - {command: napari-dehaze.dark_channel, group: stages@1}
+      - {command: napari-dehaze.sky_mask, group: stages@2}
+      - {command: napari-dehaze.regions, group: stages@3}
+      - {command: napari-dehaze.airlight, group: stages@4}
+      - {command: napari-dehaze.transmission, group: stages@5}
+      - {command: napari-dehaze.refine, group: stages@6}
+      - {command: napari-dehaze.recover, group: stages@7}
+      - {command: napari-dehaze.white_balance, group: stages@8}
+      - {command: napari-dehaze.depth, group: stages@9}
+    napari/layers/segment:
+      - command: napari-dehaze.sky_mask
+      - command: napari-dehaze.regions
+    napari/layers/measure:
+      - command: napari-dehaze.depth
+    napari/file/io_utilities:
+      - command: napari-dehaze.batch

@@ -1,0 +1,106 @@
+"""What all our docks share: they scroll, and leave no callbacks or work behind when closed."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+from magicgui.widgets import Widget
+from napari.viewer import Viewer
+from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtWidgets import QApplication, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+
+from napari_dehaze.plugin.picker import SourcePicker
+from napari_dehaze.plugin.worker import Runner
+
+
+def paragraph(text: str = "") -> QLabel:
+    """Plain text that wraps to the dock's width."""
+    label = QLabel(text)
+    label.setWordWrap(True)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    return label
+
+
+def _abandon(runners: list[Runner], *_: object) -> None:
+    for runner in runners:
+        runner.abandon()
+
+
+class Dock(QScrollArea):
+    """A scrolling column of controls, with a `runner` for background work."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        # Behind napari's proxy no layer `is` itself, and every attribute is slow to reach.
+        self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._listeners: list[tuple[Any, Callable[..., Any]]] = []
+        self._runners: list[Runner] = []
+        self.runner = self.new_runner()
+
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self._body = QWidget()
+        self.setWidget(self._body)
+        self._column = QVBoxLayout(self._body)
+        self._column.setContentsMargins(8, 6, 8, 6)
+        self._column.addStretch()
+
+        self.destroyed.connect(partial(_abandon, self._runners))
+        if application := QApplication.instance():
+            application.aboutToQuit.connect(self._shut)
+
+    @cached_property
+    def picker(self) -> SourcePicker:
+        """The choice of image, kept up to date with the viewer's layers."""
+        picker = SourcePicker(self.viewer, self.new_runner())
+        self.on_layers_changed(picker.reset_choices)
+        return picker
+
+    def add(self, *widgets: Widget | QWidget) -> None:
+        for widget in widgets:
+            native = widget.native if isinstance(widget, Widget) else widget
+            self._column.insertWidget(self._column.count() - 1, native)
+
+    def new_runner(self) -> Runner:
+        self._runners.append(Runner())
+        return self._runners[-1]
+
+    def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
+        """Connect to a napari event until this dock is closed."""
+        emitter.connect(callback)
+        self._listeners.append((emitter, callback))
+
+    def unlisten(self, emitter: Any, callback: Callable[..., Any]) -> None:
+        emitter.disconnect(callback)
+        self._listeners = [pair for pair in self._listeners if pair != (emitter, callback)]
+
+    def on_layers_changed(self, callback: Callable[..., Any]) -> None:
+        events = self.viewer.layers.events
+        for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
+            self.listen(emitter, callback)
+
+    def on_close(self) -> None:
+        """Undo whatever was done to the viewer other than through `listen`. May run twice."""
+
+    def sizeHint(self) -> QSize:
+        bar = self.verticalScrollBar().sizeHint().width()
+        return self._body.sizeHint() + QSize(bar, 0)
+
+    def minimumSizeHint(self) -> QSize:
+        """Never narrower than the controls, so that only the height scrolls."""
+        bar = self.verticalScrollBar().sizeHint().width()
+        width = self._body.minimumSizeHint().width() + bar
+        return QSize(width, super().minimumSizeHint().height())
+
+    def event(self, event: QEvent) -> bool:
+        # napari closes a dock by taking its widget's parent away; no close event is sent.
+        orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
+        if orphaned or event.type() == QEvent.Type.Close:
+            self._shut()
+        return super().event(event)
+
+    def _shut(self) -> None:
+        _abandon(self._runners)
+        while self._listeners:
+            self.unlisten(*self._listeners[-1])
+        self.on_close()

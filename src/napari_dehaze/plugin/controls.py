@@ -1,0 +1,130 @@
+"""magicgui controls made from the declarations of the settings."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, LineEdit, SpinBox
+from magicgui.widgets.bases import ValueWidget
+
+from napari_dehaze.setting import Setting
+from napari_dehaze.settings import METHODS, SETTINGS
+
+_METHOD_LABELS = {
+    "dark_channel": "dark_channel (He)",
+    "fast": "fast (Liu)",
+    "regional": "regional (Du)",
+}
+_METHOD_HELP = (
+    "'auto' needs no tuning. 'dark_channel' is He's prior, 'fast' is Liu's quick estimate, and "
+    "'regional' is Du's, which treats sky and ground apart."
+)
+
+
+def tooltip(text: str) -> str:
+    """Qt wraps a tooltip only if it is rich text."""
+    return f"<p>{escape(text, quote=False)}</p>"
+
+
+def method_control(methods: Iterable[str] = METHODS) -> ComboBox:
+    choices = [(_METHOD_LABELS.get(method, method), method) for method in methods]
+    return ComboBox(choices=choices, name="method", label="Method", tooltip=tooltip(_METHOD_HELP))
+
+
+def names_in(*stages: str) -> list[str]:
+    """The names of the settings of these stages."""
+    return [name for name, setting in SETTINGS.items() if setting.stage in stages]
+
+
+class SettingsForm(Container):
+    """A control for each named setting. Those that the method does not use are hidden."""
+
+    def __init__(self, names: Iterable[str], method: str = "auto") -> None:
+        self._settings = [SETTINGS[name] for name in names]
+        self._method = method
+        super().__init__(widgets=[_control(setting) for setting in self._settings])
+        self.margins = (0, 0, 0, 0)
+        for control in self:
+            if isinstance(control, LineEdit):  # half-typed text is not a change yet
+                control.changed.disconnect()
+                control.native.editingFinished.connect(self._on_typed)
+        self.load({})
+
+    def values(self) -> dict[str, Any]:
+        """The checked values of the settings that the method uses."""
+        used = [setting for setting in self._settings if self._method in setting.defaults]
+        return {setting.name: _read(setting, self[setting.name]) for setting in used}
+
+    def load(self, values: Mapping[str, Any]) -> None:
+        """Show `values`, and defaults for the rest, without signalling a change.
+
+        A `Settings` brings its method with it.
+        """
+        self._method = getattr(values, "method", self._method)
+        for setting in self._settings:
+            control = self[setting.name]
+            control.visible = self._method in setting.defaults
+            with self.changed.blocked():
+                _write(control, values.get(setting.name, self._default(setting)))
+
+    def set_method(self, method: str) -> None:
+        """Move to another method's defaults, but keep the values that the user changed."""
+        untouched = [setting for setting in self._settings if self._is_default(setting)]
+        self._method = method
+        with self.changed.blocked():
+            for setting in untouched:
+                _write(self[setting.name], self._default(setting))
+        for setting in self._settings:
+            self[setting.name].visible = method in setting.defaults
+
+    def _default(self, setting: Setting) -> Any:
+        return setting.defaults.get(self._method, next(iter(setting.defaults.values())))
+
+    def _is_default(self, setting: Setting) -> bool:
+        try:
+            return _read(setting, self[setting.name]) == self._default(setting)
+        except ValueError:
+            return False
+
+    def _on_typed(self) -> None:
+        typed = [c.native for c in self if isinstance(c, LineEdit) and c.native.isModified()]
+        for field in typed:
+            field.setModified(False)
+        if typed:
+            self.changed.emit(self)
+
+
+def _control(setting: Setting) -> ValueWidget:
+    common: dict[str, Any] = {"name": setting.name, "label": setting.label}
+    common["tooltip"] = tooltip(setting.help)
+    if setting.kind is str:
+        return ComboBox(choices=setting.choices, **common)
+    if setting.kind is bool and setting.choices:
+        words = [(_text(choice), choice) for choice in setting.choices]
+        return ComboBox(choices=[*words, ("yes", True), ("no", False)], **common)
+    if setting.kind is bool:
+        return CheckBox(**common)
+    if setting.kind is int and not setting.choices:
+        return SpinBox(min=int(setting.low), max=int(setting.high), **common)
+    if setting.kind is float and not setting.choices and setting.high == 1:
+        return FloatSlider(value=1.0, min=setting.low, max=1.0, step=0.01, **common)
+    common["tooltip"] = tooltip(f"{setting.help} Type {setting.accepted}.")
+    return LineEdit(**common)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_text, value))
+    return str(value).lower().removesuffix(".0")
+
+
+def _write(control: ValueWidget, value: Any) -> None:
+    control.value = _text(value) if isinstance(control, LineEdit) else value
+
+
+def _read(setting: Setting, control: ValueWidget) -> Any:
+    if isinstance(control, LineEdit):
+        return setting.parse(control.value.strip() or "auto")
+    if isinstance(control, FloatSlider):  # it holds an integer and divides
+        return setting.check(max(round(control.value, 5), setting.low))
+    return setting.check(control.value)

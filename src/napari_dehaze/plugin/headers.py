@@ -1,0 +1,33 @@
+"""What the file behind a layer says about its pixels."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from napari.layers import Layer
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.header import Header
+from napari_dehaze.io.images import read_header
+
+HEADER_KEY = "napari-dehaze header"
+
+
+def header_of(layer: Layer) -> Header | None:
+    """The header that our reader left, or that of the file that napari read, if it fits."""
+    header = layer.metadata.get(HEADER_KEY)
+    if header is None and layer.source.path:
+        path = Path(layer.source.path)
+        try:
+            header = _header(path, path.stat().st_mtime_ns)
+        except OSError:
+            return None
+    fits = header is not None and sorted(header.shape) == sorted(layer.data.shape)
+    return header if fits and header.dtype == layer.dtype else None
+
+
+@lru_cache(32)
+def _header(path: Path, modified: int) -> Header | None:
+    try:
+        return read_header(path)
+    except DehazeError:
+        return None

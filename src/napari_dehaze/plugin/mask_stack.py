@@ -1,0 +1,70 @@
+"""Labels for a whole stack that are computed frame by frame, yet can be painted."""
+
+import math
+import tempfile
+import zlib
+from collections.abc import Callable
+from threading import RLock
+from typing import Any
+
+import numpy as np
+
+Index = tuple[int, ...]
+
+
+class MaskStack:
+    """An array whose frames come from `compute(index)` when they are first touched."""
+
+    def __init__(
+        self, shape: tuple[int, ...], dtype: Any, compute: Callable[[Index], np.ndarray]
+    ) -> None:
+        self.shape, self.dtype = shape, np.dtype(dtype)
+        self.ndim, self.size = len(shape), math.prod(shape)
+        self._compute = compute
+        self._numbers = np.arange(math.prod(shape[:-2])).reshape(shape[:-2])
+        self._checksums: dict[Index, int] = {}
+        self._lock = RLock()
+        # On disk, because the masks of a long video do not fit in memory.
+        with tempfile.TemporaryFile() as file:
+            self._pixels = np.asarray(np.memmap(file, self.dtype, "w+", shape=shape))
+        self._written: set[Index] = set()
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        self._load(key)
+        return self._pixels[key].copy()
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self._written.update(self._load(key))
+        self._pixels[key] = value
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[...], dtype)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MaskStack":
+        duplicate = MaskStack(self.shape, self.dtype, self._compute)
+        for index, pixels in self.painted().items():
+            duplicate[index] = pixels
+        return duplicate
+
+    def painted(self) -> dict[Index, np.ndarray]:
+        """Copies of the frames that differ from what was computed."""
+        return {
+            index: self[index]
+            for index in sorted(self._written)
+            if zlib.crc32(self._pixels[index].data) != self._checksums[index]
+        }
+
+    def _load(self, key: Any) -> list[Index]:
+        """Compute the frames that `key` touches, and list them."""
+        key = key if isinstance(key, tuple) else (key,)
+        leading = () if any(part is Ellipsis for part in key) else key[: self.ndim - 2]
+        indices = [
+            tuple(map(int, np.unravel_index(number, self._numbers.shape)))
+            for number in np.unique(self._numbers[leading])
+        ]
+        with self._lock:
+            for index in indices:
+                if index not in self._checksums:
+                    self._pixels[index] = self._compute(index)
+                    self._checksums[index] = zlib.crc32(self._pixels[index].data)
+        return indices

@@ -1,0 +1,114 @@
+"""Controls that choose layers, and hold their choice when layers are renamed or moved."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container
+from napari.layers import Image, Layer
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QComboBox
+
+from napari_dehaze.plugin.records import by_id, record
+from napari_dehaze.plugin.sources import Source, channel_choices, read_source
+from napari_dehaze.plugin.worker import Runner
+
+
+class Choice(ComboBox):
+    """A menu of `options()`. It keeps its value while that is on offer, else takes `default()`.
+
+    magicgui's own keeps the text instead, and so loses a layer that is renamed.
+    """
+
+    def __init__(
+        self,
+        options: Callable[[], list[tuple[str, Any]]],
+        default: Callable[[], Any],
+        **keywords: Any,
+    ) -> None:
+        self._options, self._default = options, default
+        super().__init__(**keywords)
+        # A long layer name must not widen the dock.
+        self.native.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.native.setMinimumContentsLength(10)
+
+    def reset_choices(self, *_: Any) -> None:
+        options = self._options()
+        if options == [(self.native.itemText(i), value) for i, value in enumerate(self.choices)]:
+            return
+        before, was_empty = self.value, not self.choices
+        with self.changed.blocked():
+            self.choices = []
+            self.choices = options
+            if options:
+                kept = before in self.choices and not was_empty
+                self.value = before if kept else self._default()
+        if self.value != before:
+            self.changed.emit(self.value)
+
+
+class SourcePicker(Container):
+    """Which image to work on and, if there is doubt, where its colours are."""
+
+    def __init__(self, viewer: Viewer, runner: Runner) -> None:
+        self._viewer = viewer
+        self.image = Choice(
+            self._images, self._likeliest, name="image", label="Image", tooltip="The hazy image."
+        )
+        self.channels = Choice(
+            self._readings,
+            lambda: self._readings()[0][1],
+            name="channels",
+            label="Colours",
+            tooltip="Where the colour channels are. Any other extra axis is taken for frames.",
+        )
+        super().__init__(widgets=[self.image, self.channels])
+        self.margins = (0, 0, 0, 0)
+        self.image.changed.connect(self._on_image, priority=1)
+        self._on_image()
+
+    @property
+    def layer(self) -> Image | None:
+        return self.image.value
+
+    def read(self) -> Source:
+        self.channels.reset_choices()
+        return read_source(self._viewer, self.layer, self.channels.value)
+
+    def reset_choices(self, *_: Any) -> None:
+        self.image.reset_choices()
+        if self.layer is None and self._likeliest() is not None:
+            self.image.value = self._likeliest()
+        was_split = "layers" in self.channels.choices
+        self.channels.reset_choices()
+        if "layers" in self.channels.choices and not was_split:  # they arrive one at a time
+            self.channels.value = "layers"
+        self.channels.visible = len(self.channels.choices) > 1
+
+    def _on_image(self) -> None:
+        with self.channels.changed.blocked():
+            self.channels.choices = []
+            self.channels.reset_choices()
+        self.channels.visible = len(self.channels.choices) > 1
+
+    def _images(self) -> list[tuple[str, Layer | None]]:
+        images = [
+            (layer.name, layer)
+            for layer in reversed(self._viewer.layers)
+            if isinstance(layer, Image) and not (record(layer) or {}).get("is_map")
+        ]
+        return images if self._likeliest() is not None else [("(no image)", None), *images]
+
+    def _likeliest(self) -> Image | None:
+        """The selected image or the one it was made from, or else the top visible one."""
+        layers = self._viewer.layers
+        active = layers.selection.active
+        if active is not None and (made := record(active)):
+            active = by_id(self._viewer, made["source"])
+        foreign = [layer for layer in layers if isinstance(layer, Image) and not record(layer)]
+        ranked = sorted(foreign, key=lambda layer: (layer.visible, layer is active))
+        return ranked[-1] if ranked else None
+
+    def _readings(self) -> list[tuple[str, Any]]:
+        return [] if self.layer is None else channel_choices(self._viewer, self.layer)

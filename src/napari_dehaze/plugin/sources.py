@@ -1,0 +1,179 @@
+"""Reading what is to be dehazed from an Image layer, or from several that are its channels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+from napari.layers import Image
+from napari.viewer import Viewer
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.header import Header
+from napari_dehaze.layout import Layout
+from napari_dehaze.plugin.geometry import Geometry
+from napari_dehaze.plugin.headers import header_of
+from napari_dehaze.plugin.records import record
+from napari_dehaze.settings import Settings
+
+# Where the colours are: along an axis of the layer, in separate layers, or nowhere.
+Channels = int | Literal["layers", "grey"]
+
+_RGB_NAMES = ["red", "green", "blue"]
+_CHANNEL_LABELS = {"c", "ch", "channel", "channels", "band", "bands", "s"}
+_MOST_CHANNELS_OFFERED = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A snapshot of an image in the viewer. It holds no layer, so workers may use it."""
+
+    id: str
+    name: str
+    parts: tuple[tuple[Any, ...], ...]  # the pyramid levels of each layer, finest first
+    channels: Channels
+    multiscale: bool
+    geometry: Geometry  # of `data`, without its last axis if `rgb`
+    frame: tuple[int, ...]  # the frame in view, as an index over `layout.leading`
+    rgb: bool
+    channel_axis: int | None
+    header: Header | None  # of the file, if there is one
+
+    def complete(self, settings: Settings) -> Settings:
+        """Add what the file says about its values, as the command line does."""
+        return self.header.complete(settings) if self.header else settings
+
+    @cached_property
+    def levels(self) -> list[Any]:
+        """NumPy or dask arrays, finest first. Colours come last only if `rgb`."""
+        if self.channels == "layers":
+            axis = -1 if self.rgb else 0
+            return [np.stack(level, axis) for level in zip(*self.parts, strict=True)]
+        if isinstance(self.channels, int) and self.channels != self.channel_axis:
+            return [np.moveaxis(level, -1, 0) for level in self.parts[0]]
+        return list(self.parts[0])
+
+    @property
+    def data(self) -> Any:
+        return self.levels[0]
+
+    @cached_property
+    def layout(self) -> Layout:
+        colours = (self.parts[0][0].shape[-1] if len(self.parts) == 1 else 3,) if self.rgb else ()
+        return Layout.of(self.geometry.shape + colours, self.channel_axis)
+
+    def frame_pixels(self, level: int = 0) -> Any:
+        """The frame in view as (height, width, channels), still lazy if the data is."""
+        data = self.levels[level]
+        return Layout.of(data.shape, self.channel_axis).to_frames(data)[self.frame]
+
+    @property
+    def map_leading(self) -> tuple[int, ...]:
+        """The leading shape of a map's layer.
+
+        napari aligns axes from the right, so channels in the middle keep an axis of length 1.
+        """
+        leading, axis = self.layout.leading, self.channel_axis
+        return leading if self.rgb or not axis else (*leading[:axis], 1, *leading[axis:])
+
+
+def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None = None) -> Source:
+    """Take the snapshot. Without `channels`, the likeliest reading is used."""
+    if layer is None:
+        raise DehazeError("There is no image to work on. Open one, or try File > Open Sample.")
+    likeliest = channel_choices(viewer, layer)[0][1]
+    channels = likeliest if channels is None else channels
+    layers = split_channels(viewer, layer) if channels == "layers" else [layer]
+    shape = tuple(layer.data.shape)
+    geometry = Geometry.of(layer)
+    position = np.rint(layer.world_to_data(viewer.dims.point)).astype(int)
+    axes = [axis for axis in range(len(shape)) if axis != channels]
+    frame = tuple(int(np.clip(position[axis], 0, shape[axis] - 1)) for axis in axes[:-2])
+
+    rgb, channel_axis = False, channels if isinstance(channels, int) else None
+    if channels == "layers" or channels == len(shape) - 1:
+        count = len(layers) if channels == "layers" else shape[-1]
+        rgb = count == 3 or (count == 4 and channels != "layers")
+        channel_axis = len(axes) if rgb else 0
+        geometry = geometry.take(axes) if rgb else geometry.take(axes).with_channels_first(count)
+    return Source(
+        id=str(layer.unique_id),
+        name=layer.name,
+        parts=tuple(levels_of(part) for part in layers),
+        channels=channels,
+        multiscale=layer.multiscale,
+        geometry=geometry,
+        frame=frame,
+        rgb=rgb,
+        channel_axis=channel_axis,
+        header=header_of(layer) if channels == likeliest else None,
+    )
+
+
+def levels_of(layer: Any) -> tuple[Any, ...]:
+    """A layer's data as NumPy or dask arrays, finest first."""
+    return tuple(as_array(level) for level in (layer.data if layer.multiscale else [layer.data]))
+
+
+def as_array(data: Any) -> Any:
+    """Wrap Zarr, xarray and the like, which NumPy functions would read whole."""
+    if isinstance(data, np.ndarray | da.Array):
+        return data
+    if isinstance(getattr(data, "data", None), np.ndarray | da.Array):
+        return data.data
+    return da.from_array(data, chunks=getattr(data, "chunks", None) or "auto", name=False)
+
+
+def split_channels(viewer: Viewer, layer: Image) -> list[Image]:
+    """The layers that one image was split into, red first; or nothing if it was not split."""
+    alike = [
+        other
+        for other in viewer.layers
+        if isinstance(other, Image)
+        and not other.rgb
+        and record(other) is None
+        and other.colormap.name != "gray"
+        and (other.level_shapes.tolist(), other.dtype) == (layer.level_shapes.tolist(), layer.dtype)
+        and other.source.path == layer.source.path
+    ]
+    # napari blends each channel but the first additively, so any other blending starts an image.
+    groups: list[list[Image]] = []
+    for other in alike:
+        repeated = groups and other.colormap.name in [part.colormap.name for part in groups[-1]]
+        if not groups or repeated or other.blending != "additive":
+            groups.append([])
+        groups[-1].append(other)
+    if sorted(other.colormap.name for other in alike) == sorted(_RGB_NAMES):
+        groups = [alike]  # however they have been reordered
+    group = next((group for group in groups if layer in group), [])
+    if {part.colormap.name for part in group} == set(_RGB_NAMES):
+        group.sort(key=lambda part: _RGB_NAMES.index(part.colormap.name))
+    return group if len(group) > 1 else []
+
+
+def channel_choices(viewer: Viewer, layer: Image) -> list[tuple[str, Channels]]:
+    """The ways to read a layer's colours, the likeliest first."""
+    shape = tuple(layer.data.shape)
+    last = len(shape) - 1
+    if layer.rgb:
+        return [("RGB", last)]
+    choices: list[tuple[str, Channels]] = [("none (grey)", "grey")]
+    if len(shape) > 2:
+        axes = [axis for axis in (*range(last - 1), last) if shape[axis] <= _MOST_CHANNELS_OFFERED]
+        choices += [(f"along axis {axis} ({shape[axis]})", axis) for axis in axes]
+    if group := split_channels(viewer, layer):
+        return [(f"{len(group)} split layers", "layers"), *choices]
+    likeliest = _guess_channel_axis(shape, layer.axis_labels)
+    return sorted(choices, key=lambda choice: choice[1] != likeliest)
+
+
+def _guess_channel_axis(shape: tuple[int, ...], labels: tuple[str, ...]) -> int | None:
+    labelled = [axis for axis, label in enumerate(labels) if label.lower() in _CHANNEL_LABELS]
+    if labelled:
+        return labelled[0]
+    if len(shape) < 3 or labels[-3].lower() in {"t", "z", "time", "frame"}:
+        return None
+    if 0 not in shape and (axis := Layout.of(shape).channel_axis) is not None:
+        return axis
+    return len(shape) - 3 if shape[-3] == 3 else None

@@ -1,0 +1,37 @@
+import pytest
+from napari.utils.notifications import notification_manager
+
+
+@pytest.fixture
+def viewer(npe2pm, make_napari_viewer):
+    """A real viewer that knows of napari's own plugin and ours, and no others."""
+    with npe2pm.tmp_plugin(package="napari"), npe2pm.tmp_plugin(package="napari-dehaze"):
+        viewer = make_napari_viewer()
+        yield viewer
+        for widget in list(viewer.window.dock_widgets.values()):
+            viewer.window.remove_dock_widget(widget)
+
+
+@pytest.fixture
+def notifications():
+    """Every notification that napari is asked to show during the test."""
+    shown = []
+
+    def note(notification):
+        shown.append(notification)
+
+    notification_manager.notification_ready.connect(note)
+    yield shown
+    notification_manager.notification_ready.disconnect(note)
+
+
+@pytest.fixture
+def open_widget(viewer):
+    """Dock one of our widgets by its name in the menu, as napari does."""
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-dehaze", name)[1]
+
+
+@pytest.fixture
+def finish(qtbot):
+    """Wait until a dock's background work has ended."""
+    return lambda dock: qtbot.waitUntil(lambda: not dock.runner.busy, timeout=180_000)

@@ -1,0 +1,67 @@
+import threading
+
+import pytest
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.worker import Runner
+from napari_dehaze.progress import report
+
+
+@pytest.fixture
+def runner(qtbot):
+    runner = Runner()
+    qtbot.addWidget(runner.bar)
+    return runner
+
+
+def test_work_runs_off_the_gui_thread_and_each_yield_arrives_on_it(runner, qtbot):
+    seen = []
+
+    def work():
+        yield threading.current_thread()
+        yield threading.current_thread()
+
+    runner.start(work, lambda thread: seen.append((thread, threading.current_thread())))
+    qtbot.waitUntil(lambda: not runner.busy)
+    main = threading.main_thread()
+    assert [(worker is main, receiver is main) for worker, receiver in seen] == [(False, True)] * 2
+
+
+def test_a_newer_job_drops_the_result_of_an_older(runner, qtbot):
+    started, go, seen = threading.Event(), threading.Event(), []
+    runner.start(lambda: started.set() or go.wait(10), seen.append)
+    started.wait(10)
+    runner.start(lambda: "new", seen.append)
+    go.set()
+    qtbot.waitUntil(lambda: not runner.busy)
+    assert seen == ["new"]
+
+
+def test_cancel_stops_the_work_at_its_next_report(runner, qtbot, notifications):
+    ended, seen = threading.Event(), []
+
+    def work():
+        try:
+            while not ended.wait(0.01):
+                report("solving", 0.25)
+        finally:
+            ended.set()
+
+    runner.start(work, seen.append)
+    qtbot.waitUntil(lambda: runner.bar.progress.value() == 25)
+    assert runner.bar.message.text() == "Solving"
+    runner.bar.cancel.click()
+    assert ended.wait(10)
+    qtbot.wait(20)
+    assert (runner.busy, seen, notifications) == (False, [], [])
+
+
+@pytest.mark.parametrize("error", [DehazeError("Too dark."), RuntimeError("Too dark.")])
+def test_an_error_is_one_notification_and_ends_the_job(runner, qtbot, notifications, error):
+    def work():
+        yield 1
+        raise error
+
+    runner.start(work, lambda _: None)
+    qtbot.waitUntil(lambda: not runner.busy)
+    assert [note.message for note in notifications] == ["Too dark."]
