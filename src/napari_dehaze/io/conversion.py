@@ -63,7 +63,9 @@ def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
 
     is_deep = capacity.bits > 8 and source.dtype.itemsize > 1
     dtype = np.dtype(np.uint16 if is_deep else np.uint8)
-    if source.dtype not in (bool, dtype) or (is_deep and capacity.bits < 16):
+    if source.dtype not in (bool, dtype) or (
+        is_deep and capacity.bits < 16 and source.format != format
+    ):
         lost.append(f"{source.dtype} values, which became {capacity.bits if is_deep else 8}-bit")
     if capacity.lossy and not source.lossy:
         lost.append(f"some detail, as {format} compression is lossy")
@@ -94,9 +96,7 @@ def fit_pixels(
     """`pixels`, which `source` describes, as `target` describes them."""
     if target.format == "TIFF":
         return pixels
-    if (axis := _sample_axis(source)) is not None:
-        pixels = np.moveaxis(pixels, axis, -1)
-    pixels = pixels.reshape(*target.shape[:2], -1)
+    pixels = source.layout().to_frames(pixels).reshape(*target.shape[:2], -1)
     colours = pixels[..., : pixels.shape[2] - source.alpha]
     if pixels.dtype != target.dtype:
         colours = _rescaled(colours, target.dtype, value_range or _range_of(colours, source))
@@ -109,24 +109,16 @@ def fit_pixels(
     return fitted.reshape(target.shape)
 
 
-def _sample_axis(header: Header) -> int | None:
-    axis = header.channel_axis
-    if axis != "auto":
-        return axis
-    return next((i for i in (-1, 0) if len(header.shape) == 3 and header.shape[i] == 3), None)
-
-
 def _one_picture(header: Header, format: str) -> tuple[int, int, int]:
     """Height, width and samples, or an error if this is more than one grey or colour picture."""
-    sizes, axis = list(header.shape), _sample_axis(header)
-    samples = 1 if axis is None else sizes.pop(axis)
-    if any(size > 1 for size in sizes[:-2]):
+    layout = header.layout()
+    if any(size > 1 for size in layout.leading):
         raise DehazeError(
             f"{format} cannot hold a stack of shape {header.shape}. Write a .tif file."
         )
-    if (bands := samples - header.alpha) not in (1, 3):
+    if (bands := layout.channels - header.alpha) not in (1, 3):
         raise DehazeError(f"{format} cannot hold {bands} bands. Write a .tif file.")
-    return sizes[-2], sizes[-1], samples
+    return (*layout.size, layout.channels)
 
 
 def _range_of(colours: np.ndarray, header: Header) -> tuple[float, float]:

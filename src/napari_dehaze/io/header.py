@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from napari_dehaze.settings import Settings
+from napari_dehaze.layout import ChannelAxis, Layout
+from napari_dehaze.settings import Settings
 
 TiffTag = tuple[int | str, int, int, Any, bool]
 
@@ -64,11 +64,15 @@ class Header:
         return math.prod(self.shape) * self.dtype.itemsize
 
     @property
-    def channel_axis(self) -> int | Literal["auto"] | None:
+    def channel_axis(self) -> ChannelAxis:
         for letter in "SC":
             if letter in self.axes:
                 return self.axes.index(letter)
         return "auto" if "Q" in self.axes else None
+
+    def layout(self, channel_axis: ChannelAxis = "auto") -> Layout:
+        """The file's layout, or the one with a `channel_axis` that the user names."""
+        return Layout.of(self.shape, self.channel_axis if channel_axis == "auto" else channel_axis)
 
     @property
     def value_range(self) -> tuple[int, int] | None:
@@ -85,12 +89,12 @@ class Header:
         dtype = np.dtype(pixels.dtype)
         return replace(self, dtype=dtype, bits=None, nodata=None, ome_xml=None, imagej=None)
 
-    def for_map(self, values: Any) -> Header:
+    def for_map(self, values: Any, channel_axis: ChannelAxis = "auto") -> Header:
         """A header for a map of this image, which has its place and scale but not its colours."""
-        spatial = [i for i in range(len(self.shape)) if i != self.channel_axis]
-        if tuple(values.shape) != tuple(self.shape[i] for i in spatial):
+        layout = self.layout(channel_axis)
+        axes = "".join(a for i, a in enumerate(self.axes) if i != layout.channel_axis)
+        if not axes.endswith("YX") or tuple(values.shape) != layout.map_shape:
             return Header.of(values, "YX".rjust(len(values.shape), "Q"))
-        axes = "".join(self.axes[i] for i in spatial)
         return Header.of(values, axes, dpi=self.dpi, spacing=self.spacing, geo_tags=self.geo_tags)
 
     def complete(self, settings: Settings) -> Settings:

@@ -27,12 +27,12 @@ def available() -> int:
     return min(limits)
 
 
-def fits(header: Header) -> bool:
-    return needed(header) < _ALWAYS_FITS or needed(header) < available()
+def fits(size: int) -> bool:
+    return size < _ALWAYS_FITS or size < available()
 
 
 def refuse_oversized(header: Header) -> None:
-    if not fits(header):
+    if not fits(needed(header)):
         shape = "×".join(map(str, header.shape))
         raise DehazeError(
             f"it is too large for memory: {shape} {header.dtype} needs about "

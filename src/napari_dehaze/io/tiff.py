@@ -8,15 +8,24 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import (
+    COMPRESSION,
+    DATATYPE,
+    EXTRASAMPLE,
+    PHOTOMETRIC,
+    TiffFile,
+    TiffPage,
+    TiffPageSeries,
+)
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import exif, inks, ome
 from napari_dehaze.io.header import Header, TiffTag, opaque
 
-GDAL_METADATA, GDAL_NODATA, XMP = 42112, 42113, 700
+GDAL_NODATA, XMP = 42113, 700
+_DESCRIPTION, _WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA = 270, 318, 319, 33723, 42112
 _GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-_COPIED_TAGS = (318, 319, 33723, GDAL_METADATA)  # White point, primaries, IPTC.
+_COPIED_TAGS = (_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA)
 _STALE_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 34713, 65000, 65535)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
@@ -101,6 +110,8 @@ class _Contents:
         xmp = page.tags.valueof(XMP)
         ome_xml = file.ome_metadata if self.series[0].kind == "ome" else None
         imagej = file.imagej_metadata if self.series[0].kind == "imagej" else None
+        # Other descriptions say how the pixels are stored, and are written anew.
+        has_caption = self.series[0].kind in ("generic", "uniform") and not file.is_ome
         return Header(
             shape,
             dtype,
@@ -117,7 +128,7 @@ class _Contents:
             spacing=ome.spacing_of(ome_xml) if ome_xml else _imagej_spacing(imagej, page),
             dropped=tuple(what for what, holds in dropped.items() if holds),
             misread=self._misread(samples),
-            tiff_tags=self._copied_tags(),
+            tiff_tags=_tags(page, _COPIED_TAGS + (_DESCRIPTION,) * has_caption),
             geo_tags=_tags(page, _GEO_TAGS),
             ome_xml=ome_xml,
             imagej=imagej,
@@ -197,17 +208,6 @@ class _Contents:
         across, down = (dots / inches for dots in page.resolution)
         return (down, across) if self.orientation > 4 else (across, down)
 
-    def _copied_tags(self) -> tuple[TiffTag, ...]:
-        # Other descriptions say how the pixels are stored, and are written anew.
-        has_caption = self.series[0].kind in ("generic", "uniform")
-        tags = _tags(self.page, _COPIED_TAGS + (270,) * has_caption)
-        return tuple(
-            (code, kind, count, _STALE_STATISTICS.sub(b"", value), once)
-            if code == GDAL_METADATA
-            else (code, kind, count, value, once)
-            for code, kind, count, value, once in tags
-        )
-
 
 def scaled(pixels: np.ndarray, factor: np.ndarray) -> np.ndarray:
     """Each pixel times its factor, in the same dtype."""
@@ -252,12 +252,16 @@ def _nodata(page: TiffPage) -> float | None:
 
 
 def _tags(page: TiffPage, codes: tuple[int, ...]) -> tuple[TiffTag, ...]:
-    """Tags in the form that tifffile writes, with numbers in our little-endian order."""
+    """Tags in the form that tifffile writes."""
     copied = []
     for tag in filter(None, map(page.tags.get, codes)):
         code, kind, count, value, _ = tag.astuple()
-        if code != 33723 and (item := tag.dataformat[-1]) in "HId":
-            value = np.frombuffer(value, page.parent.byteorder + item).astype(f"<{item}").tobytes()
+        if code == _IPTC:  # Bytes, though often declared as numbers.
+            kind = DATATYPE.UNDEFINED
+        elif kind != DATATYPE.ASCII:
+            value = np.frombuffer(value, page.parent.byteorder + tag.dataformat[-1]).tolist()
+        elif code == _GDAL_METADATA:
+            value = _STALE_STATISTICS.sub(b"", value)
         copied.append((code, int(kind), count, value, True))
     return tuple(copied)
 

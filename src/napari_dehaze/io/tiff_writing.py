@@ -1,13 +1,13 @@
 """Writing TIFF files with their metadata."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL.ExifTags import IFD
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
-from tifffile import DATATYPE, TiffWriter
+from tifffile import DATATYPE, FILETYPE, TiffWriter
 
 from napari_dehaze.io import exif, ome
 from napari_dehaze.io.header import Header, TiffTag, opaque
@@ -23,14 +23,18 @@ def write(
     pixels: np.ndarray | Iterator[np.ndarray],
     header: Header,
     tile: tuple[int, int] | None = None,
+    smaller_levels: Sequence[tuple[Iterator[np.ndarray], tuple[int, ...]]] = (),
 ) -> None:
-    """Write an array, or with `tile` its tiles row by row, which `header` describes."""
+    """Write an array, or with `tile` its tiles row by row, which `header` describes.
+
+    `smaller_levels` are the tiles and the shape of each further level of a pyramid.
+    """
     if isinstance(pixels, np.ndarray) and header.premultiplied:
         pixels = _premultiplied(pixels)
     is_big = header.nbytes > _CLASSIC_LIMIT or tile is not None
     is_imagej = header.imagej is not None and not is_big and not header.wants_ome
     is_new_ome = not is_imagej and not header.ome_xml and bool(header.wants_ome or header.spacing)
-    options = _samples(header) | _description(header, is_imagej, is_new_ome)
+    options = _samples(header) | {"dtype": header.dtype, "tile": tile}
     if header.bits and not is_imagej and not is_new_ome and not header.ome_xml and not tile:
         options["bitspersample"] = header.bits
     elif header.compressed and not is_imagej:
@@ -45,13 +49,17 @@ def write(
         file.write(
             pixels,
             shape=header.shape,
-            dtype=header.dtype,
-            tile=tile,
+            subifds=len(smaller_levels) or None,
             iccprofile=header.icc,
             software="napari-dehaze",
             extratags=[*_plain_tags(header), *_write_exif(file, header, is_big)],
+            **_description(header, is_imagej, is_new_ome),
             **options,
         )
+        for tiles, shape in smaller_levels:
+            file.write(
+                tiles, shape=shape, subfiletype=FILETYPE.REDUCEDIMAGE, metadata=None, **options
+            )
 
 
 def _premultiplied(pixels: np.ndarray) -> np.ndarray:

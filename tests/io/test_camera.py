@@ -1,0 +1,78 @@
+import sys
+
+import numpy as np
+import pytest
+import tifffile
+from image_files import ICC, camera_exif, difference, hazy_picture
+from PIL import Image
+from PIL.ExifTags import Base
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.exif import parse
+from napari_dehaze.io.images import read_header, read_image, write_image
+
+RGB = hazy_picture(96, 128)
+
+
+def save_dng(path, orientation=1):
+    """An RGGB mosaic of the picture, from a camera that sees linear sRGB."""
+    linear = (RGB / 255) ** 2.2
+    rows, columns = np.indices(RGB.shape[:2])
+    mosaic = np.rint(4095 * linear[rows, columns, rows % 2 + columns % 2]).astype(np.uint16)
+    xyz_to_srgb = [32406, -15372, -4986, -9689, 18758, 415, 557, -2040, 10570]
+    tags = [
+        (271, "s", 0, "Pinhole"),
+        (274, "H", 1, orientation),
+        (33421, "H", 2, (2, 2)),
+        (33422, "B", 4, (0, 1, 1, 2)),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (50717, "H", 1, 4095),
+        (50721, "2i", 9, [part for value in xyz_to_srgb for part in (value, 10000)]),
+        (50728, "2I", 3, (1,) * 6),
+    ]
+    tifffile.imwrite(path, mosaic, photometric="cfa", extratags=tags, metadata=None)
+    return path
+
+
+@pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, -1)])
+def test_raw_is_developed_upright(tmp_path, orientation, turns):
+    pytest.importorskip("rawpy")
+    path = save_dng(tmp_path / "相机.tif", orientation)
+    pixels, header = read_image(path)
+    assert (header.format, pixels.dtype) == ("raw", np.uint16)
+    assert read_header(path) == header
+    assert np.corrcoef(pixels.ravel(), np.rot90(RGB, turns).ravel())[0, 1] > 0.9
+    assert parse(header.exif)[Base.Make] == "Pinhole"
+
+
+@pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (6, -1)])
+def test_heic_is_turned_once_and_keeps_its_metadata(tmp_path, orientation, turns):
+    heif = pytest.importorskip("pillow_heif")
+    file = heif.from_pillow(Image.fromarray(RGB))
+    file.info["icc_profile"] = ICC
+    file.save(tmp_path / "in.HEIC", exif=camera_exif(orientation).tobytes(), quality=95)
+    for name in ("out.heic", "out.jpg"):
+        assert write_image(tmp_path / name, *read_image(tmp_path / "in.HEIC")) == []
+        pixels, header = read_image(tmp_path / name)
+        assert difference(pixels, np.rot90(RGB, turns)).mean() < 4
+        assert (header.icc, parse(header.exif)[Base.Make]) == (ICC, "Pinhole")
+
+
+@pytest.mark.parametrize("bands", [0, slice(3), [0, 1, 2, 0]], ids=["grey", "rgb", "rgba"])
+def test_ten_bit_heic_stays_deep(tmp_path, bands):
+    pytest.importorskip("pillow_heif")
+    deep = RGB[:67, :75, bands] * np.uint16(257)
+    assert "10-bit" in write_image(tmp_path / "a.heic", deep)[0]
+    pixels, header = read_image(tmp_path / "a.heic")
+    assert difference(pixels, deep).mean() < 4 * 257
+    assert read_header(tmp_path / "a.heic") == header
+    assert write_image(tmp_path / "b.heic", pixels, header) == []
+
+
+def test_the_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "rawpy", None)
+    monkeypatch.setitem(sys.modules, "pillow_heif", None)
+    (tmp_path / "a.heic").write_bytes(b"\0\0\0\x18ftypheic\0\0\0\0mif1heic")
+    for path in (tmp_path / "a.heic", save_dng(tmp_path / "a.dng")):
+        with pytest.raises(DehazeError, match=rf"{path.name}.*'camera' extra"):
+            read_image(path)
