@@ -1,0 +1,124 @@
+"""How stored numbers stand for black, white and missing data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .errors import DehazeError
+from .kernels.compiling import frozen
+
+_KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
+# Whites in common use: 8, 10, 12, 14, 15 and 16 bits, and reflectance × 10000.
+_WHITES = (255, 1023, 4095, 10000, 16383, 32767, 65535)
+# Floats that stay below this are high-dynamic-range values, not a dark 0–255 picture.
+_LEAST_COUNT_PEAK = 32
+# Negative values within this share of the peak are noise round black.
+_UNDERSHOOT = 0.1
+_NODATA_SHARE_OF_BORDER = 0.25
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The stored values of black and white, the no-data value, and whether alpha comes last."""
+
+    low: float = 0.0
+    high: float = 1.0
+    nodata: float | None = None
+    has_alpha: bool = False
+
+    @classmethod
+    def from_border(cls, border: np.ndarray, settings: Mapping[str, Any]) -> "Encoding":
+        """Alpha and no-data, given the (pixels, channels) of `border_of`; the range comes later."""
+        check_dtype(border.dtype)
+        channels = border.shape[-1]
+        has_alpha = channels == 4 if settings["alpha"] == "auto" else settings["alpha"]
+        if has_alpha and channels == 1:
+            raise DehazeError("alpha=True needs a second channel, but the image has only one.")
+        nodata = settings["nodata"]
+        if nodata == "auto":
+            nodata = _border_nodata(border[:, : channels - has_alpha])
+        return cls(nodata=nodata, has_alpha=has_alpha)
+
+    def with_range(
+        self, dtype: np.dtype, least: float, most: float, settings: Mapping[str, Any]
+    ) -> "Encoding":
+        """Add the range: the setting's, or the one inferred from the valid pixels' extremes."""
+        given = settings["value_range"]
+        low, high = infer_range(dtype, least, most) if given == "auto" else given
+        if dtype.kind != "f":
+            limits = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+            if low < limits[0] or high > limits[1]:
+                raise DehazeError(
+                    f"value_range={given} does not fit {dtype}: stay within {limits}."
+                )
+        return replace(self, low=float(low), high=float(high))
+
+    def bands(self, pixels: np.ndarray) -> np.ndarray:
+        """A view of (..., channels) without alpha."""
+        return pixels[..., : pixels.shape[-1] - self.has_alpha]
+
+    def normalised(self, pixels: np.ndarray) -> np.ndarray:
+        """The bands as float32 in 0–1; NaN stays."""
+        values = self.bands(pixels).astype(np.float32)
+        values -= self.low
+        values /= self.high - self.low
+        return np.clip(values, 0, 1, out=values)
+
+    def gaps(self, pixels: np.ndarray, *, finite: bool = False) -> np.ndarray | None:
+        """Where (..., channels) is no-data, transparent or not finite; None if nowhere.
+
+        `finite` says that the caller has already ruled out the last.
+        """
+        planes = np.moveaxis(self.bands(pixels), -1, 0)
+        found = []
+        if self.has_alpha:
+            found.append(pixels[..., -1] == 0)
+        if self.nodata is not None:
+            found.append(np.logical_and.reduce([plane == self.nodata for plane in planes]))
+        if not finite and pixels.dtype.kind == "f":
+            found += [~np.isfinite(plane) for plane in planes]
+        gaps = np.logical_or.reduce(found)
+        return gaps if gaps.any() else None
+
+
+def check_dtype(dtype: np.dtype) -> None:
+    if dtype.kind not in "buif":
+        raise DehazeError(f"Images of type {dtype} cannot be dehazed: use integers or floats.")
+
+
+def for_kernels(pixels: np.ndarray) -> np.ndarray:
+    """`pixels` as one of the types that kernels are compiled for, copied only if need be."""
+    native = pixels.dtype.newbyteorder("=")
+    with np.errstate(over="ignore"):
+        return frozen(pixels, native if native in _KERNEL_DTYPES else np.float32)
+
+
+def border_of(pixels: Any) -> np.ndarray:
+    """The outermost pixels of (rows, columns, channels), as (pixels, channels)."""
+    return np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
+
+
+def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, float]:
+    """The narrowest usual range that holds values from `least` to `most`."""
+    if dtype.kind == "b":
+        return 0, 1
+    peak = max(most, -least)
+    if dtype.kind == "f":
+        fits = [white for white in _WHITES if _LEAST_COUNT_PEAK <= peak <= white]
+        white = fits[0] if fits else max(peak, 1.0)
+        return (-white if least < -_UNDERSHOOT * peak else 0), white
+    top = np.iinfo(dtype).max
+    white = min(next((white for white in _WHITES if peak <= white), max(peak, 1)), top)
+    return (-white - 1 if least < -_UNDERSHOOT * peak else 0), white
+
+
+def _border_nodata(border: np.ndarray) -> float | None:
+    values = border[(border == border[:, :1]).all(axis=1), 0].astype(float)
+    values = values[np.isfinite(values)]
+    for fill in (values.min(initial=0), 0.0):
+        common = (values == fill).sum() >= _NODATA_SHARE_OF_BORDER * len(border)
+        if common and (fill == 0 or fill <= -999):
+            return float(fill)
+    return None

@@ -1,0 +1,115 @@
+"""Carrying values between an image and the coarser grid of cells that covers it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiling import frozen, kernel
+from .pool import in_spans
+from .shrink import Size
+
+# A cell whose colour is this far from a pixel's (root mean square, 0–1) counts half as much.
+_COLOUR_TOLERANCE = 0.03
+
+
+class Neighbours(NamedTuple):
+    """For each pixel along one axis: the cells on either side, and the second one's weight."""
+
+    first: np.ndarray
+    second: np.ndarray
+    weight: np.ndarray
+
+
+def neighbours(start: int, count: int, length: int, cells: int) -> Neighbours:
+    """Where `count` pixels from `start`, on an axis of `length`, lie among its `cells`."""
+    position = np.clip((np.arange(start, start + count) + 0.5) * cells / length - 0.5, 0, cells - 1)
+    first = position.astype(np.uint32)
+    return Neighbours(
+        first, np.minimum(first + 1, cells - 1), (position - first).astype(np.float32)
+    )
+
+
+def enlarge(planes: np.ndarray, size: Size) -> np.ndarray:
+    """Bilinear interpolation of (..., rows, columns) to `size`."""
+    for axis, length in ((-1, size[1]), (-2, size[0])):
+        if length != planes.shape[axis]:
+            first, second, weight = neighbours(0, length, length, planes.shape[axis])
+            before = planes.take(first, axis)
+            weight = weight if axis == -1 else weight[:, None]
+            planes = before + weight * (planes.take(second, axis) - before)
+    return planes
+
+
+def centres(cells: int, length: int) -> np.ndarray:
+    """The pixel under the middle of each cell."""
+    return (2 * np.arange(cells, dtype=np.int64) + 1) * length // (2 * cells)
+
+
+def sample(values: np.ndarray, grid: Size) -> np.ndarray:
+    """A copy of a 2-D map at another size, taking the value under the middle of each cell."""
+    rows, columns = (centres(*pair) for pair in zip(grid, values.shape, strict=True))
+    return np.asarray(values[rows][:, columns])
+
+
+def repeat(cells: np.ndarray, origin: Size, shape: Size, size: Size) -> np.ndarray:
+    """The value of the cell under each pixel of a block. `sample` undoes it."""
+    rows, columns = (
+        centres(length, count)[start : start + extent]
+        for length, count, start, extent in zip(size, cells.shape, origin, shape, strict=True)
+    )
+    return cells.take(rows, axis=0).take(columns, axis=1)
+
+
+def enlarge_labels(
+    labels: np.ndarray, colours: np.ndarray, block: np.ndarray, origin: Size, size: Size
+) -> np.ndarray:
+    """Labels for a (rows, columns, bands) block, from the nearby cells most like each pixel.
+
+    `colours` holds the cells' (bands, rows, columns) in the block's units. The pixel under the
+    middle of a cell keeps that cell's label, so `sample` undoes this too.
+    """
+    out = repeat(labels.astype(np.int32), origin, (block.shape[0], block.shape[1]), size)
+    axes = []
+    for start, count, length, cells in zip(origin, out.shape, size, labels.shape, strict=True):
+        middle = np.isin(np.arange(start, start + count), centres(cells, length))
+        axes += [neighbours(start, count, length, cells), middle]
+    inputs = frozen(labels, np.int32), frozen(colours, np.float32), frozen(block, np.float32)
+    in_spans(lambda *rows: _vote(*inputs, *axes, out, *rows), len(out), out.size)
+    return out.astype(labels.dtype, copy=False)
+
+
+@kernel
+def _vote(
+    labels: np.ndarray,
+    colours: np.ndarray,
+    block: np.ndarray,
+    rows: Neighbours,
+    middle_rows: np.ndarray,
+    columns: Neighbours,
+    middle_columns: np.ndarray,
+    out: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    bands = colours.shape[0]
+    for y in range(start, stop):
+        above, below = labels[rows.first[y]], labels[rows.second[y]]
+        for x in range(out.shape[1]):
+            left, right = columns.first[x], columns.second[x]
+            agreed = above[left] == above[right] == below[left] == below[right]
+            if agreed or (middle_rows[y] and middle_columns[x]):
+                continue
+            best = 0.0
+            for corner in range(4):
+                row = rows.second[y] if corner & 2 else rows.first[y]
+                column = right if corner & 1 else left
+                nearness = (rows.weight[y] if corner & 2 else 1 - rows.weight[y]) * (
+                    columns.weight[x] if corner & 1 else 1 - columns.weight[x]
+                )
+                distance = 0.0
+                for band in range(bands):
+                    difference = block[y, x, band] - colours[band, row, column]
+                    distance += difference * difference
+                vote = nearness / (distance / bands + _COLOUR_TOLERANCE * _COLOUR_TOLERANCE)
+                if vote > best:
+                    best, out[y, x] = vote, labels[row, column]

@@ -1,0 +1,93 @@
+"""The sliding minimum, at a cost that does not depend on the window (van Herk's method)."""
+
+import numpy as np
+
+from .compiling import frozen, inner, kernel
+from .pool import in_spans
+
+
+def minimum_filter(planes: np.ndarray, size: int, scales: np.ndarray | None = None) -> np.ndarray:
+    """The least of `scales[c] · planes[c]` over channels and a square window cut at the border.
+
+    `planes` is (rows, columns) or (channels, rows, columns).
+    """
+    planes = frozen(planes, np.float32).reshape(-1, *planes.shape[-2:])
+    scales = frozen(np.ones(len(planes)) if scales is None else scales, np.float32)
+    height, width = planes.shape[1:]
+    across, down = min(size, 2 * width - 1), min(size, 2 * height - 1)
+    least = np.empty((height, width), np.float32)
+    in_spans(lambda *rows: _across(planes, scales, across, least, *rows), height, planes.size)
+    if down > 1:
+        in_spans(lambda *columns: _down(least, down, *columns), width, least.size)
+    return least
+
+
+def maximum_filter(plane: np.ndarray, size: int) -> np.ndarray:
+    """The greatest value in a square window cut at the border."""
+    return -minimum_filter(plane, size, np.array([-1.0]))
+
+
+@inner
+def _lesser(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    for x in range(out.size):
+        out[x] = first[x] if first[x] < second[x] else second[x]
+
+
+@inner
+def _lower(values: np.ndarray, limits: np.ndarray, scale: float) -> None:
+    for x in range(values.size):
+        limit = limits[x] * scale
+        values[x] = limit if limit < values[x] else values[x]
+
+
+@inner
+def _forget(values: np.ndarray) -> None:
+    for x in range(values.size):
+        values[x] = np.inf
+
+
+@kernel
+def _across(
+    planes: np.ndarray, scales: np.ndarray, size: int, out: np.ndarray, start: int, stop: int
+) -> None:
+    width = out.shape[1]
+    length = (width + 2 * size - 2) // size * size
+    work = np.empty((3, length), np.float32)
+    padded, so_far, to_come = work[0], work[1], work[2]
+    for y in range(start, stop):
+        _forget(padded)
+        for channel in range(planes.shape[0]):
+            _lower(padded[size // 2 : size // 2 + width], planes[channel, y], scales[channel])
+        for block in range(0, length if size > 1 else 0, size):
+            forward = backward = np.float32(np.inf)
+            for step in range(size):
+                ahead, behind = np.uint64(block + step), np.uint64(block + size - 1 - step)
+                forward = padded[ahead] if padded[ahead] < forward else forward
+                backward = padded[behind] if padded[behind] < backward else backward
+                so_far[ahead], to_come[behind] = forward, backward
+        if size > 1:
+            _lesser(to_come, so_far[size - 1 :], out[y])
+        else:
+            _lesser(padded, padded, out[y])
+
+
+@kernel
+def _down(values: np.ndarray, size: int, left: int, right: int) -> None:
+    """In place: each block of rows is read before the results that it affects are written."""
+    height, one = values.shape[0], np.float32(1)
+    work = np.empty((2, size + 1, right - left), np.float32)
+    for block in range((height + size - 1) // size + 1):
+        to_come, before = work[block % 2], work[1 - block % 2]
+        top = block * size - size // 2
+        _forget(to_come[size])
+        for step in range(size - 1, -1, -1):
+            y = min(max(top + step, 0), height - 1)
+            row = values[y, left:right] if y == top + step else to_come[size]
+            _lesser(row, to_come[step + 1], to_come[step])
+        so_far = to_come[size]
+        for step in range(size if block else 0):
+            y = (block - 1) * size + step
+            if y < height:
+                _lesser(before[step], so_far, values[y, left:right])
+            if top + step < height:
+                _lower(so_far, values[top + step, left:right], one)

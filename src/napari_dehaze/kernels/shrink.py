@@ -1,0 +1,140 @@
+"""Reduction by area averaging, from a whole image or block by block.
+
+Weights are whole numbers, so the sums of integer pixels are exact: blocks add up to the very
+same reduced image however the source was cut, and a mirrored source gives the mirrored result.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .compiling import frozen, inner, kernel
+from .pool import in_spans
+
+Size = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class CellSums:
+    """One block's share of the reduced image, and its least and greatest value per channel."""
+
+    sums: np.ndarray  # (channels, rows, columns); a whole cell's weights add up to height × width
+    corner: Size  # the first cell that the block touches
+    least: np.ndarray
+    most: np.ndarray
+
+
+def fitted(size: Size, longest: int | None) -> Size:
+    """`size` reduced, never enlarged, until no side exceeds `longest`."""
+    if longest is None or max(size) <= longest:
+        return size
+    scale = longest / max(size)
+    return max(1, round(size[0] * scale)), max(1, round(size[1] * scale))
+
+
+def shrink(planes: np.ndarray, grid: Size) -> np.ndarray:
+    """Area-average (..., rows, columns) down to `grid`, as float32."""
+    size = planes.shape[-2], planes.shape[-1]
+    stack = np.asarray(planes, np.float32).reshape(-1, *size, 1)
+    if grid == size:
+        return stack.reshape(planes.shape)
+    sums = np.concatenate([cell_sums(plane, (0, 0), size, grid).sums for plane in stack])
+    return (sums / (size[0] * size[1])).astype(np.float32).reshape(*planes.shape[:-2], *grid)
+
+
+def cell_sums(block: np.ndarray, origin: Size, size: Size, grid: Size) -> CellSums:
+    """Sum a (rows, columns, channels) block at `origin` of an image of `size` into `grid`."""
+    height, width, channels = block.shape
+    rows = frozen(block).reshape(height, width * channels)
+    top, first_rows, row_weights = _overlaps(origin[0], height, size[0], grid[0])
+    left, first_columns, column_weights = _overlaps(origin[1], width, size[1], grid[1])
+    sums = np.empty((channels, len(first_rows), len(first_columns)))
+    exact_in_float32 = block.dtype == np.uint8 and size[0] * 255 < 2**24
+
+    def span(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        line = np.empty(rows.shape[1], np.float32 if exact_in_float32 else np.float64)
+        least, most = rows[0].copy(), rows[0].copy()
+        _sum_cells(
+            rows, first_rows, row_weights.astype(line.dtype), first_columns, column_weights,
+            line, least, most, sums, start, stop,
+        )  # fmt: skip
+        return least, most
+
+    leasts, mosts = zip(*in_spans(span, len(first_rows), block.size), strict=True)
+    return CellSums(
+        sums,
+        (top, left),
+        np.concatenate(leasts).reshape(-1, channels).T.copy().min(axis=1),
+        np.concatenate(mosts).reshape(-1, channels).T.copy().max(axis=1),
+    )
+
+
+@lru_cache(maxsize=64)
+def _overlaps(
+    start: int, count: int, length: int, cells: int
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """For `count` pixels from `start`: the first cell, and each cell's first pixel and weights.
+
+    Pixel i covers [i·cells, (i + 1)·cells) and cell k covers [k·length, (k + 1)·length).
+    """
+    first_cell = start * cells // length
+    cell = np.arange(first_cell, -(-(start + count) * cells // length), dtype=np.int64)[:, None]
+    first_pixel = cell * length // cells
+    taps = min(count, int((-(-(cell + 1) * length // cells) - first_pixel).max()))
+    pixel = np.clip(first_pixel, start, start + count - taps) + np.arange(taps)
+    ends = np.minimum((pixel + 1) * cells, (cell + 1) * length)
+    weights = np.maximum(ends - np.maximum(pixel * cells, cell * length), 0)
+    return first_cell, (pixel[:, 0] - start).astype(np.uint32), weights.astype(np.float64)
+
+
+@kernel
+def _sum_cells(
+    rows: np.ndarray,
+    first_rows: np.ndarray,
+    row_weights: np.ndarray,
+    first_columns: np.ndarray,
+    column_weights: np.ndarray,
+    line: np.ndarray,
+    least: np.ndarray,
+    most: np.ndarray,
+    sums: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    for cell in range(start, stop):
+        for x in range(line.size):
+            line[x] = 0
+        for tap in range(row_weights.shape[1]):
+            weight = row_weights[cell, tap]
+            if weight > 0:
+                row = rows[first_rows[cell] + tap]
+                for x in range(line.size):
+                    line[x] += weight * row[x]
+                for x in range(line.size):
+                    value = row[x]
+                    least[x] = value if value < least[x] else least[x]
+                    most[x] = value if value > most[x] else most[x]
+        _sum_across(line, first_columns, column_weights, sums, cell)
+
+
+@inner
+def _sum_across(
+    line: np.ndarray, firsts: np.ndarray, weights: np.ndarray, sums: np.ndarray, row: int
+) -> None:
+    """Three channels at a time, so that their additions overlap; the last may be repeated."""
+    channels = sums.shape[0]
+    for channel in range(0, channels, 3):
+        a = np.uint64(channel)
+        b, c = np.uint64(min(channel + 1, channels - 1)), np.uint64(min(channel + 2, channels - 1))
+        out_a, out_b, out_c = sums[a, row], sums[b, row], sums[c, row]
+        for cell in range(firsts.size):
+            at = np.uint64(firsts[cell]) * np.uint64(channels)
+            sum_a = sum_b = sum_c = 0.0
+            for tap in range(weights.shape[1]):
+                weight = weights[cell, tap]
+                sum_a += weight * line[at + a]
+                sum_b += weight * line[at + b]
+                sum_c += weight * line[at + c]
+                at += np.uint64(channels)
+            out_a[cell], out_b[cell], out_c[cell] = sum_a, sum_b, sum_c

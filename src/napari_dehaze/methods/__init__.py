@@ -1,0 +1,32 @@
+"""The methods, each a short list of stages, and the way to start one on a scene."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..edits import Edits
+from ..scene import Scene
+from ..settings import Settings
+from .auto import Auto
+from .base import Estimate
+from .dark_channel import DarkChannel
+from .fast import Fast
+from .regional import Regional
+
+__all__ = ["Estimate", "estimate"]
+
+_CLASSES = {"auto": Auto, "dark_channel": DarkChannel, "fast": Fast, "regional": Regional}
+
+
+def estimate(
+    scene: Scene,
+    settings: Settings,
+    edits: Edits | None = None,
+    previous: Estimate | None = None,
+    pinned: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Set up the method's stages; none is computed until it is read.
+
+    Stages of `previous` whose inputs are unchanged are reused. `pinned` fixes any of the numbers
+    that `Estimate.scene_wide` gives.
+    """
+    return _CLASSES[settings.method](scene, settings, edits or Edits(), previous, pinned or {})

@@ -1,0 +1,69 @@
+"""Stages that are computed when first read, and reused while their inputs stay the same."""
+
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..kernels.pool import using_workers
+from ..progress import report
+
+Value = TypeVar("Value")
+
+_reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)
+
+
+class Graph:
+    """Named inputs, and the stages computed from them so far with the inputs that each read."""
+
+    def __init__(self, inputs: Mapping[str, Any], previous: "Graph | None") -> None:
+        self._inputs = inputs
+        self._stages: dict[str, tuple[Any, set[str]]] = {}
+        if previous is not None:
+            names = inputs.keys() | previous._inputs.keys()
+            changed = {n for n in names if not _same(inputs.get(n), previous._inputs.get(n))}
+            computed = previous._stages.copy().items()
+            self._stages = {name: entry for name, entry in computed if not entry[1] & changed}
+
+    def __getitem__(self, name: str) -> Any:
+        """An input, or None if there is none of that name."""
+        _note({name})
+        return self._inputs.get(name)
+
+
+class stage(Generic[Value]):
+    """A cached property of a `Graph`. The input "pinned <name>" takes the place of its value."""
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, graph: Graph, owner: type | None = None) -> Value:
+        name, key = self._compute.__name__, self._compute.__qualname__
+        if key not in graph._stages:
+            reads: set[str] = set()
+            token = _reads.set(reads)
+            try:
+                value = graph[f"pinned {name}"]
+                if value is None:
+                    report(name.replace("_", " "))
+                    with using_workers(graph._inputs["workers"]):
+                        value = self._compute(graph)
+            finally:
+                _reads.reset(token)
+            graph._stages[key] = value, reads
+        value, reads = graph._stages[key]
+        _note(reads)
+        return value
+
+
+def _note(names: set[str]) -> None:
+    if (reads := _reads.get()) is not None:
+        reads |= names
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first == second)

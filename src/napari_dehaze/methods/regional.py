@@ -1,0 +1,44 @@
+"""Du, Shi, Li and Qi (2019): sky, regions, their airlights, two priors, white balance."""
+
+import numpy as np
+
+from ..stages import airlight, transmission
+from ..stages.white_balance import white_gains
+from .base import Estimate
+from .graph import stage
+
+
+class Regional(Estimate):
+    @stage
+    def region_airlights(self) -> dict[int, np.ndarray]:
+        found = airlight.region_airlights(
+            self.scene.planes, self.dark, self.regions, self.scene.valid, self["airlight_rule"]
+        )
+        spread = self["airlight_spread"] if self["airlight"] == "auto" else 0
+        kept = {
+            label: airlight.plausible(own, self.airlight, spread) for label, own in found.items()
+        }
+        return (kept if spread else {}) | super().region_airlights
+
+    @stage
+    def airlight_map(self) -> np.ndarray:
+        blend = 0 if self["airlight_spread"] == 1 else self.radius
+        return self._by_region(self.region_airlights, self.airlight, blend)
+
+    @stage
+    def prior(self) -> np.ndarray:
+        inputs = self.scene.planes, self.airlight_map, self.patch
+        if self["sky_transmission"] == "search":
+            sky = transmission.searched_contrast(*inputs, self["loss_weight"], self["fixed_limits"])
+        else:
+            sky = transmission.lossless_contrast(*inputs)
+        return np.where(self.sky, sky, transmission.dark_channel_prior(*inputs, self["omega"]))
+
+    def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
+        return np.where(self.sky, np.maximum(transmission, self["sky_floor"]), transmission)
+
+    @stage
+    def balance(self) -> np.ndarray:
+        mode = self["white_balance"]
+        _, recovered, valid = self.draft_at(None) if mode == "paper" else self.draft
+        return white_gains(recovered, valid, mode)

@@ -1,0 +1,95 @@
+"""What one setting is: its declaration, and the checks that follow from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from .errors import DehazeError
+
+_TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A setting's declaration, from which widgets, flags, recipes and checks are made.
+
+    `kind` is float, int, bool, tuple (one or more numbers) or str (one of `choices` only).
+    Besides a value of its kind, a setting takes any of its `choices`, which may include None.
+    `defaults` has an entry for each method that uses the setting.
+    """
+
+    name: str
+    label: str
+    stage: str
+    kind: type
+    defaults: Mapping[str, Any]
+    help: str
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str | None, ...] = ()
+
+    def check(self, value: Any) -> Any:
+        """Return `value` as plain Python, or raise an error that says what is accepted."""
+        plain = value.tolist() if hasattr(value, "tolist") else value
+        if plain is None or isinstance(plain, str):
+            if plain in self.choices:
+                return plain
+            if plain is None and "auto" in self.choices:
+                return "auto"
+        elif self.kind is bool:
+            if isinstance(plain, bool):
+                return plain
+        elif self.kind is tuple:
+            parts = plain if isinstance(plain, list | tuple) else [plain]
+            if parts and all(map(self._in_range, parts)):
+                return tuple(map(float, parts))
+        elif self.kind is not str and self._in_range(plain):
+            if self.kind is float or isinstance(plain, Integral) or plain == int(plain):
+                return self.kind(plain)
+        raise DehazeError(f"{self.name}={plain!r} is not valid: use {self.accepted}.")
+
+    def parse(self, text: str) -> Any:
+        """Return the checked value that `text`, as typed by a person, stands for."""
+        word = text.strip().lower()
+        if word in self.choices:
+            return word
+        if word == "none" and None in self.choices:
+            return None
+        if self.kind is bool:
+            return self.check(_TRUTHS.get(word, text))
+        try:
+            numbers = [_number(part) for part in word.strip("()[]").replace(",", " ").split()]
+        except ValueError:
+            return self.check(text)
+        return self.check(numbers[0] if len(numbers) == 1 else numbers)
+
+    @property
+    def accepted(self) -> str:
+        """The values that the setting takes, in words."""
+        limits = ""
+        if math.isfinite(self.high):
+            limits = f" from {self.low:g} to {self.high:g}"
+        elif math.isfinite(self.low):
+            limits = f" of at least {self.low:g}"
+        kinds: dict[type, list[str]] = {
+            float: [f"a number{limits}"],
+            int: [f"a whole number{limits}"],
+            tuple: [f"numbers{limits}"],
+            bool: ["True", "False"],
+            str: [],
+        }
+        return " or ".join(kinds[self.kind] + [repr(choice) for choice in self.choices])
+
+    def _in_range(self, value: Any) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return False
+        return math.isfinite(value) and self.low <= float(value) <= self.high
+
+
+def _number(text: str) -> float:
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)

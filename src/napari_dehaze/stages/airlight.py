@@ -1,0 +1,103 @@
+"""The airlight: the colour of the haziest pixels, of the scene or of each region."""
+
+import warnings
+
+import numpy as np
+
+from ..errors import DehazeError, DehazeWarning
+
+_HAZIEST_SHARE = 0.001
+_BURNT_OUT = 0.995
+
+
+def haziest_cells(
+    planes: np.ndarray, dark: np.ndarray, where: np.ndarray | None = None, rule: str = "mean"
+) -> np.ndarray:
+    """Flat indices of the cells, within `where`, whose mean colour is the airlight.
+
+    They are the top 0.1% of the dark channel, with every tie, so that scan order plays no part.
+    The rule "mean" passes over burnt-out cells unless there are no others; "brightest" keeps
+    only the brightest (He et al., section 4.4).
+    """
+    colours, darkness = planes.reshape(len(planes), -1), dark.ravel()
+    if where is not None:
+        darkness = np.where(where.ravel(), darkness, np.float32(-1))
+    count = max(1, int(_HAZIEST_SHARE * (dark.size if where is None else where.sum())))
+    # A level read from a sparse sample usually spares sorting all but a few cells.
+    sparse = np.sort(darkness[::61])
+    for level in (max(sparse[-1 - min(count // 8, sparse.size - 1)], 0), 0):
+        cells = np.flatnonzero(darkness >= level)
+        if rule == "mean":
+            intact = cells[colours.take(cells, axis=1).max(axis=0) < _BURNT_OUT]
+            cells = intact if intact.size or level else cells
+        if cells.size >= count:
+            break
+    levels = darkness[cells]
+    rank = max(cells.size - count, 0)
+    cells = cells[levels >= np.partition(levels, rank)[rank]]
+    if rule == "brightest":
+        brightness = colours.take(cells, axis=1).sum(axis=0)
+        cells = cells[brightness == brightness.max()]
+    return cells
+
+
+def colour_of(planes: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The mean colour of `cells`, a value per band."""
+    return planes.reshape(len(planes), -1).take(cells, axis=1).mean(axis=1, dtype=float)
+
+
+def warn_if_burnt_out(planes: np.ndarray, airlight: np.ndarray) -> None:
+    if airlight.min() >= _BURNT_OUT and planes.max(axis=0).min() >= _BURNT_OUT:
+        warnings.warn(
+            "Every pixel is burnt out (clipped), so the airlight is a guess. "
+            "Check value_range, or give the airlight.",
+            DehazeWarning,
+            stacklevel=2,
+        )
+
+
+def per_band(airlight: tuple[float, ...], bands: int) -> np.ndarray:
+    """A given airlight as one value for each band."""
+    if len(airlight) not in (1, bands):
+        raise DehazeError(
+            f"airlight={airlight} has {len(airlight)} values, but the image has {bands} "
+            f"colour channel{'s' * (bands > 1)}. Give one value, or one for each."
+        )
+    return np.full(bands, airlight)
+
+
+def region_airlights(
+    planes: np.ndarray, dark: np.ndarray, regions: np.ndarray, valid: np.ndarray | None, rule: str
+) -> dict[int, np.ndarray]:
+    """He's rule inside each region that has data (Du et al.)."""
+    from scipy.ndimage import find_objects
+
+    labels, numbers = numbered(regions)
+    numbers = numbers + 1 if valid is None else np.where(valid, numbers + 1, 0)
+    airlights = {}
+    for number, box in enumerate(find_objects(numbers), start=1):
+        if box is not None:
+            part = np.ascontiguousarray(planes[:, *box])
+            cells = haziest_cells(part, dark[box], numbers[box] == number, rule)
+            airlights[int(labels[number - 1])] = colour_of(part, cells)
+    return airlights
+
+
+def plausible(own: np.ndarray, scene: np.ndarray, spread: float) -> np.ndarray:
+    """A region's airlight, trusted the less the further it is from the scene's.
+
+    In a dark foreground He's rule finds the colour of some object, not of the haze.
+    """
+    distance = np.abs(own - scene).max()
+    if distance <= spread:
+        return own
+    return scene + (own - scene) * (spread / distance) ** 2
+
+
+def numbered(regions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The labels in use, in order, and each cell's place among them."""
+    if regions.min() >= 0 and regions.max() < regions.size:  # counting is quicker than sorting
+        used = np.bincount(regions.ravel()) > 0
+        return np.flatnonzero(used), (np.cumsum(used) - 1).take(regions)
+    labels, places = np.unique(regions, return_inverse=True)
+    return labels, places.reshape(regions.shape)

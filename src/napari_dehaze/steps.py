@@ -1,0 +1,77 @@
+"""One public function per stage.
+
+Each takes an image as `dehaze` does, with its `channel_axis`, `sky_mask`, `regions` and settings,
+and works out whichever earlier stages it is not given.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .api import as_array, start
+from .edits import MAPS, Edits
+from .layout import ChannelAxis, Layout
+from .maps import depth_of
+from .result import Result
+from .settings import Settings
+
+
+def _start(
+    image: Any, method: str = "auto", channel_axis: ChannelAxis = "auto", **options: Any
+) -> Result:
+    edits = Edits(**{name: as_array(options.pop(name)) for name in MAPS if name in options})
+    return start(image, channel_axis, Settings(method, **options), edits)
+
+
+def dark_channel(image: Any, *, patch_size: int | str = "auto", **options: Any) -> Any:
+    """The least value over the channels and a square patch; float32, 0–1.
+
+    It is near 0 in clear scenes, and rises with the haze. The cost does not depend on
+    `patch_size`, which by default is 1/40 of the longest side.
+
+    >>> dark_channel(np.array([[0.2, 0.9, 0.7, 0.8]]), patch_size=3)
+    array([[0.2, 0.2, 0.7, 0.7]], dtype=float32)
+    """
+    return _start(image, patch_size=patch_size, **options).dark_channel
+
+
+def find_sky(image: Any, **options: Any) -> Any:
+    """A mask that is True in the sky. `sky_finder="paper"` uses Du's thresholds."""
+    return _start(image, **options).sky_mask
+
+
+def find_regions(image: Any, **options: Any) -> Any:
+    """Integer labels for a few regions of like haze, each wholly sky or wholly ground."""
+    return _start(image, **options).regions
+
+
+def find_airlight(image: Any, method: str = "auto", **options: Any) -> Any:
+    """The colour of the haze as `method` finds it: a value per channel, 0–1."""
+    return _start(image, method, **options).airlight
+
+
+def estimate_transmission(image: Any, method: str = "auto", **options: Any) -> Any:
+    """The coarse transmission of `method`, before refinement; float32, 0–1."""
+    return _start(image, method, **options)._compute("coarse")
+
+
+def refine_transmission(image: Any, transmission: Any, method: str = "auto", **options: Any) -> Any:
+    """A coarse `transmission` made to follow the image's edges; see `refinement`."""
+    return _start(image, method, coarse=transmission, **options).transmission
+
+
+def recover(image: Any, transmission: Any, method: str = "auto", **options: Any) -> Any:
+    """The clear image, (I − A) / max(t, t0) + A, with the exposure and balance of `method`."""
+    return _start(image, method, transmission=transmission, **options).image
+
+
+def white_balance(image: Any, mode: str = "limited", **options: Any) -> Any:
+    """The image with its near-white pixels made neutral; `mode="paper"` sets no limit."""
+    shape = Layout.of(np.shape(image), options.get("channel_axis", "auto")).size
+    no_haze = {"transmission": np.broadcast_to(np.float32(1), shape), "airlight": 1}
+    return _start(image, "regional", white_balance=mode, **no_haze, **options).image
+
+
+def depth(transmission: Any) -> Any:
+    """Distance up to an unknown scale, −ln t; float32."""
+    return depth_of(as_array(transmission))
