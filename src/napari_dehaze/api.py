@@ -1,7 +1,7 @@
 """The entry point, `dehaze`."""
 
 from collections.abc import Mapping
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -88,7 +88,7 @@ def dehaze(
     else:
         from .io.recipes import load_recipe
 
-        saved = load_recipe(recipe)
+        saved = load_recipe(fspath(recipe))
         chosen = saved.for_method(method or saved.method).replace(**settings)
     edits = Edits(as_array(sky_mask), as_array(regions), region_settings or {})
     result = start(image, channel_axis, chosen, edits)

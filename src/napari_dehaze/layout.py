@@ -1,7 +1,6 @@
 """Which axes of an array are frames, rows, columns and channels."""
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Literal
 
 from .errors import DehazeError
@@ -31,7 +30,7 @@ class Layout:
         if channel_axis is None:
             return cls(shape, None)
         axes = range(-len(shape), len(shape)) if len(shape) > 2 else ()
-        if not isinstance(channel_axis, Integral) or channel_axis not in axes:
+        if channel_axis not in axes:
             raise DehazeError(
                 f"channel_axis={channel_axis!r} does not fit an image of shape {shape}. "
                 "Name an axis other than the rows and columns, or None for grey."

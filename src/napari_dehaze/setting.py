@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from .errors import DehazeError
@@ -45,9 +45,10 @@ class Setting:
             parts = plain if isinstance(plain, list | tuple) else [plain]
             if parts and all(map(self._in_range, parts)):
                 return tuple(map(float, parts))
-        elif self.kind is not str and self._in_range(plain):
-            if self.kind is float or isinstance(plain, Integral) or plain == int(plain):
-                return self.kind(plain)
+        elif self._in_range(plain) and (
+            self.kind is float or (self.kind is int and plain % 1 == 0)
+        ):
+            return self.kind(plain)
         raise DehazeError(f"{self.name}={plain!r} is not valid: use {self.accepted}.")
 
     def parse(self, text: str) -> Any:

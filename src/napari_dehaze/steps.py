@@ -68,7 +68,7 @@ def recover(image: Any, transmission: Any, method: str = "auto", **options: Any)
 def white_balance(image: Any, mode: str = "limited", **options: Any) -> Any:
     """The image with its near-white pixels made neutral; `mode="paper"` sets no limit."""
     shape = Layout.of(np.shape(image), options.get("channel_axis", "auto")).size
-    no_haze = {"transmission": np.broadcast_to(np.float32(1), shape), "airlight": 1}
+    no_haze: dict[str, Any] = {"transmission": np.broadcast_to(np.float32(1), shape), "airlight": 1}
     return _start(image, "regional", white_balance=mode, **no_haze, **options).image
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Scalar = float | np.float32
 
 # Not all of fastmath: NaN and infinity must survive, since they mark missing data.
 _OPTIONS: dict[str, Any] = {
@@ -36,7 +37,7 @@ def inner(function: Function) -> Function:
 
     numba refreshes a cached kernel when that kernel's own file changes, and for no other.
     """
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Carrying values between an image and the coarser grid of cells that covers it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,12 +69,13 @@ def enlarge_labels(
     middle of a cell keeps that cell's label, so `sample` undoes this too.
     """
     out = repeat(labels.astype(np.int32), origin, (block.shape[0], block.shape[1]), size)
-    axes = []
+    axes: list[Any] = []
     for start, count, length, cells in zip(origin, out.shape, size, labels.shape, strict=True):
         middle = np.isin(np.arange(start, start + count), centres(cells, length))
         axes += [neighbours(start, count, length, cells), middle]
     inputs = frozen(labels, np.int32), frozen(colours, np.float32), frozen(block, np.float32)
-    in_spans(lambda *rows: _vote(*inputs, *axes, out, *rows), len(out), out.size)
+    arguments = [*inputs, *axes, out]
+    in_spans(lambda *rows: _vote(*arguments, *rows), len(out), out.size)
     return out.astype(labels.dtype, copy=False)
 
 

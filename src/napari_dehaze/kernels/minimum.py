@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiling import frozen, inner, kernel
+from .compiling import Scalar, frozen, inner, kernel
 from .pool import in_spans
 
 
@@ -34,7 +34,7 @@ def _lesser(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
 
 
 @inner
-def _lower(values: np.ndarray, limits: np.ndarray, scale: float) -> None:
+def _lower(values: np.ndarray, limits: np.ndarray, scale: Scalar) -> None:
     for x in range(values.size):
         limit = limits[x] * scale
         values[x] = limit if limit < values[x] else values[x]

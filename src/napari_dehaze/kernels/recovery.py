@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import inner, kernel
+from .compiling import Scalar, inner, kernel
 from .grid import Neighbours
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-6)
@@ -37,12 +37,12 @@ class Constants(NamedTuple):
 
 
 @inner
-def _larger(a: float, b: float) -> float:
+def _larger(a: Scalar, b: Scalar) -> Scalar:
     return a if a > b else b
 
 
 @inner
-def _smaller(a: float, b: float) -> float:
+def _smaller(a: Scalar, b: Scalar) -> Scalar:
     return a if a < b else b
 
 
@@ -52,7 +52,7 @@ def _scratch(planes: int, width: int) -> np.ndarray:
 
 
 @inner
-def _stretch(field: Field, row: int, out: np.ndarray) -> None:
+def _stretch(field: Field, row: np.int64, out: np.ndarray) -> None:
     first, second, weight = field.columns
     width, cells = out.shape[1], field.planes.shape[2]
     for k in range(out.shape[0]):
@@ -89,7 +89,7 @@ def _interpolate(field: Field, y: int, fresh: bool, work: np.ndarray) -> np.ndar
 
 
 @inner
-def _unpack(row: np.ndarray, low: float, scale: float, planes: np.ndarray) -> None:
+def _unpack(row: np.ndarray, low: Scalar, scale: Scalar, planes: np.ndarray) -> None:
     """Fixed strides let the compiler turn the common layouts into shuffles."""
     bands, width = planes.shape
     channels = row.size // width
@@ -107,7 +107,7 @@ def _unpack(row: np.ndarray, low: float, scale: float, planes: np.ndarray) -> No
 
 
 @inner
-def _pack(planes: np.ndarray, offset: float, span: float, row: np.ndarray) -> None:
+def _pack(planes: np.ndarray, offset: Scalar, span: Scalar, row: np.ndarray) -> None:
     bands, width = planes.shape
     channels = row.size // width
     if channels == bands == 3:
@@ -244,7 +244,7 @@ def recover_rows(
 
 @kernel
 def unpack_rows(
-    rows: np.ndarray, low: float, span: float, planes: np.ndarray, start: int, stop: int
+    rows: np.ndarray, low: Scalar, span: Scalar, planes: np.ndarray, start: int, stop: int
 ) -> None:
     """Turn interleaved rows into `planes` (bands, rows, columns), cut to 0–1."""
     line = _scratch(planes.shape[0], planes.shape[2])

@@ -214,6 +214,8 @@ class Estimate(Graph):
         grid = fitted(self.scene.grid, longest)
         hazy = shrink(self.scene.planes, grid)
         model = replace(self.physical_model, encoding=Encoding())
+        if self["transmission"] is not None and min(np.subtract(model.linear.shape[1:], grid)) >= 0:
+            model = replace(model, linear=shrink(model.linear, grid))
         recovered = np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0)
         return (
             hazy,
