@@ -122,7 +122,11 @@ def _one_picture(header: Header, format: str) -> tuple[int, int, int]:
 
 
 def _range_of(colours: np.ndarray, header: Header) -> tuple[float, float]:
-    return header.value_range or (0, opaque(colours.dtype))
+    from napari_dehaze.encoding import infer_range
+
+    valid = colours[np.isfinite(colours) & (colours != header.nodata)]
+    extremes = float(valid.min(initial=0)), float(valid.max(initial=0))
+    return header.value_range or infer_range(colours.dtype, *extremes)
 
 
 def _rescaled(values: np.ndarray, dtype: np.dtype, value_range: tuple[float, float]) -> np.ndarray:

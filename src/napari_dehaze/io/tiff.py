@@ -139,6 +139,8 @@ class _Contents:
 
     def pixels(self) -> np.ndarray:
         axes = self.stored_axes
+        if self.page.compression in _JPEG and self.kind == "RGB" and "SY" in axes:
+            self.page.photometric = PHOTOMETRIC.MINISBLACK  # Or each plane is decoded as RGB.
         parts = [series.asarray() for series in self.series]
         pixels = parts[0] if len(parts) == 1 else np.stack(parts)
         pixels = np.moveaxis(pixels, axes.index("S"), -1) if "S" in axes else pixels[..., None]

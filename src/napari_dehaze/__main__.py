@@ -1,0 +1,4 @@
+from napari_dehaze.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,87 @@
+"""Dehazing one image file that fits in memory."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from napari_dehaze.api import dehaze
+from napari_dehaze.batch.jobs import Job, Options
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io import memory
+from napari_dehaze.io.images import read_header, read_image, write_image
+from napari_dehaze.kernels.shrink import Size, fitted
+from napari_dehaze.metrics import average_gradient, entropy
+from napari_dehaze.progress import report
+from napari_dehaze.settings import Settings
+from napari_dehaze.stages.refinement import check_matting_fits
+
+_ESTIMATE_BYTES_PER_PIXEL = 200
+
+
+def dehaze_image(
+    job: Job, options: Options, masks: dict[str, Any], measure: bool
+) -> dict[str, Any]:
+    """Write the job's outputs, the image last, and give the facts for its record."""
+    header = read_header(job.source)
+    settings = header.complete(options.settings)
+    _check_estimate_fits(header.layout(options.channel_axis).size, settings)
+    report("Reading")
+    pixels, header = read_image(job.source)
+    layout = header.layout(options.channel_axis)
+    frames = layout.to_frames(pixels)
+    result: Any = dehaze(frames, settings.method, channel_axis=-1, **masks, **settings)
+    middle = tuple(length // 2 for length in layout.leading)
+
+    for name, path in job.maps.items():
+        report(f"Writing {name}")
+        if not options.wants(path):
+            continue
+        if name == "sheet":
+            from napari_dehaze.io.sheet import stage_sheet
+
+            sheet = stage_sheet(frames[middle], result.frame(middle) if middle else result)
+            write_image(path, sheet, overwrite=options.overwrite)
+        else:
+            values = getattr(result, name)
+            like = header.for_map(values, options.channel_axis)
+            write_image(path, values, like, overwrite=options.overwrite)
+
+    facts: dict[str, Any] = {
+        "airlight": np.asarray(result.airlight, float).round(6).tolist(),
+        "value_range": list(result.value_range),
+    }
+    if measure:
+        facts["metrics"] = {
+            "input": _metrics(frames[middle], result.value_range),
+            "output": _metrics(result.image[middle], result.value_range),
+        }
+    report("Writing")
+    if options.wants(job.target):
+        facts["notes"] = write_image(
+            job.target,
+            layout.from_frames(result.image),
+            header,
+            value_range=result.value_range,
+            overwrite=options.overwrite,
+        )
+    return facts
+
+
+def _check_estimate_fits(size: Size, settings: Settings) -> None:
+    grid = fitted(size, settings["working_size"])
+    if settings.get("refinement") == "matting":
+        check_matting_fits(grid)
+    if not memory.fits(needed := _ESTIMATE_BYTES_PER_PIXEL * math.prod(grid)):
+        raise DehazeError(
+            f"Estimating the haze at {grid[1]}×{grid[0]} needs about {needed / 1e9:,.0f} GB of "
+            "memory, more than is free. Lower --working-size, or leave it out."
+        )
+
+
+def _metrics(frame: np.ndarray, value_range: tuple[float, float]) -> dict[str, float | None]:
+    scores = {
+        metric.__name__: metric(frame[..., :3], value_range=value_range)
+        for metric in (average_gradient, entropy)
+    }
+    return {name: round(x, 4) if math.isfinite(x) else None for name, x in scores.items()}

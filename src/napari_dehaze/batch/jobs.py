@@ -1,0 +1,87 @@
+"""What a batch is made of."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from napari_dehaze.layout import ChannelAxis
+from napari_dehaze.settings import Settings
+
+MAPS = ("dark_channel", "sky_mask", "regions", "transmission", "veil", "depth", "sheet")
+FORMATS = ("jpg", "png", "tif", "webp", "bmp", "heic", "zarr")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input and its outputs. With a `problem`, it is known beforehand to fail."""
+
+    source: Path
+    target: Path
+    kind: Literal["image", "video", "chunked"] = "image"
+    maps: dict[str, Path] = field(default_factory=dict)
+    memory: int = 0
+    problem: str | None = None
+
+    @property
+    def outputs(self) -> list[Path]:
+        return [*self.maps.values(), self.target]
+
+    def absolute(self) -> "Job":
+        maps = {name: path.absolute() for name, path in self.maps.items()}
+        return replace(
+            self, source=self.source.absolute(), target=self.target.absolute(), maps=maps
+        )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The jobs, the files passed over as not being images, and the output folder, if any."""
+
+    jobs: list[Job]
+    skipped: list[Path]
+    folder: Path | None
+
+    def summary(self, statuses: Counter[str]) -> str:
+        """One sentence on how the jobs have ended."""
+        others = {
+            "already done": statuses["kept"],
+            "failed": statuses["failed"],
+            "skipped as not images": len(self.skipped),
+        }
+        parts = (f", {count} {what}" for what, count in others.items() if count)
+        return f"{statuses['done']} dehazed{''.join(parts)}."
+
+
+@dataclass(frozen=True)
+class Options:
+    """What is the same for every job. `sky_mask` and `regions` are files."""
+
+    settings: Settings
+    overwrite: bool = False
+    channel_axis: ChannelAxis = "auto"
+    sky_mask: Path | None = None
+    regions: Path | None = None
+    scheduler: str | None = None
+
+    def wants(self, output: Path) -> bool:
+        return self.overwrite or not output.exists()
+
+    def absolute(self) -> "Options":
+        sky_mask, regions = (path and path.absolute() for path in (self.sky_mask, self.regions))
+        return replace(self, sky_mask=sky_mask, regions=regions)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended: "kept" means that an earlier run had already done it.
+
+    `message` names the file and the cause of a failure, `notes` what the output lacks, and
+    `facts` what the run record holds.
+    """
+
+    job: Job
+    status: Literal["done", "kept", "failed"]
+    message: str = ""
+    notes: tuple[str, ...] = ()
+    facts: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,183 @@
+"""Naming every output, and refusing a batch that would lose something, before any work."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from napari_dehaze.batch.finding import Found, find, is_folder
+from napari_dehaze.batch.jobs import MAPS, Job, Plan
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io import memory
+from napari_dehaze.io.conversion import WRITABLE
+from napari_dehaze.io.formats import format_named, format_of, usual_suffix
+from napari_dehaze.io.images import header_for, read_header
+from napari_dehaze.settings import suggestion
+
+
+def plan(
+    inputs: Sequence[str | Path],
+    output: str | Path,
+    *,
+    recursive: bool = False,
+    maps: Sequence[str] = (),
+    format: str | None = None,
+    protected: Iterable[Path] = (),
+) -> Plan:
+    """Jobs for files, folders and patterns. `output` is a folder or, for one input, a file.
+
+    `format` is a suffix for the images written to a folder. `protected` are further files
+    that no output may replace.
+    """
+    for name in maps:
+        if name not in MAPS:
+            raise DehazeError(f"There is no map {name!r}. {suggestion(name, MAPS)}")
+    names_folder = str(output).endswith(("/", os.sep))
+    output = Path(output).expanduser()
+    found = find(inputs, recursive, output)
+    files = [file for file in found if not file.is_stray]
+    if not files:
+        hint = "" if recursive else " Subfolders are searched only with --recursive."
+        raise DehazeError(f"There are no images in {', '.join(map(str, inputs))}.{hint}")
+
+    is_single = len(files) == 1 and not any(is_folder(Path(given)) for given in inputs)
+    if not names_folder and _names_file(output, is_single):
+        if not is_single:
+            raise DehazeError(f"{output} names one file, for many inputs. Give a folder.")
+        if format and format_named(output) != format_named(Path(f"a.{format}")):
+            raise DehazeError(f"{output} does not go with --format {format}. Leave one out.")
+        jobs, folder = [_job(files[0], output, None, None)], None
+    else:
+        jobs, folder = [_job(file, None, output, format) for file in files], output
+    jobs = _with_maps(jobs, maps)
+    _refuse_replacing(jobs, [*(file.path for file in found), *protected])
+    _refuse_clashes(jobs)
+    return Plan(jobs, [file.path for file in found if file.is_stray], folder)
+
+
+def _names_file(output: Path, is_single: bool) -> bool:
+    if format_named(output) == "Zarr" and not (is_folder(output) and any(output.iterdir())):
+        return True
+    if is_folder(output):
+        return False
+    has_suffix = is_single and re.fullmatch(r"\.[A-Za-z]{2,4}2?", output.suffix)
+    return bool(format_named(output) or has_suffix or output.exists())
+
+
+def _job(file: Found, target: Path | None, folder: Path | None, format: str | None) -> Job:
+    source = file.path
+    place = target or Path(folder or "", file.relative)
+    try:
+        content = _content(source)
+        if content == "video":
+            from napari_dehaze.io.video_writer import VIDEO_SUFFIXES
+
+            keeps_name = target or source.suffix.lower() in VIDEO_SUFFIXES
+            return Job(source, place if keeps_name else _renamed(place, ".mp4"), "video")
+        if content == "Zarr":
+            suffix = ".tif" if format == "tif" else ".zarr"
+            return Job(source, target or _renamed(place, suffix), "chunked")
+        header = read_header(source)
+        if not target:
+            own = header.format if header.format in WRITABLE else "TIFF"
+            wanted = format_named(Path(f"a.{format}")) or own
+            place = (
+                place if format_named(place) == wanted else _renamed(place, usual_suffix(wanted))
+            )
+        if format_named(place) == "Zarr" or (content == format_named(place) and _is_tiled(source)):
+            return Job(source, place, "chunked")
+        try:
+            header_for(place, header)
+        except DehazeError:
+            if target:
+                raise
+            place = _renamed(place, ".tif")
+        return Job(source, place, memory=memory.needed(header))
+    except DehazeError as error:
+        return Job(source, place, problem=str(error))
+
+
+def _content(source: Path) -> str | None:
+    try:
+        return format_of(source)
+    except OSError:
+        return None  # Reading its header will say why.
+
+
+def _is_tiled(source: Path) -> bool:
+    if format_of(source) != "TIFF":
+        return False
+    from napari_dehaze.io.tiled import is_tiled
+
+    return is_tiled(source)
+
+
+def _renamed(path: Path, suffix: str) -> Path:
+    """What follows the dot in "scan.001" is part of the name, not a suffix to replace."""
+    return path.with_name((path.stem if format_named(path) else path.name) + suffix)
+
+
+def _with_maps(jobs: list[Job], maps: Sequence[str]) -> list[Job]:
+    stems = Counter(_folded(job.target.with_suffix("")) for job in jobs if not job.problem)
+
+    def paths(job: Job) -> dict[str, Path]:
+        target = job.target
+        stem = target.stem
+        if stems[_folded(target.with_suffix(""))] > 1:
+            stem += f"_{target.suffix[1:]}"
+        suffix = ".zarr" if format_named(target) == "Zarr" else ".tif"
+        return {
+            name: target.with_name(f"{stem}_{name}{'.png' if name == 'sheet' else suffix}")
+            for name in maps
+        }
+
+    return [job if job.problem else replace(job, maps=paths(job)) for job in jobs]
+
+
+def _refuse_replacing(jobs: list[Job], inputs: list[Path]) -> None:
+    """No output is an input under any name, lies within one, or holds one."""
+    by_identity = {_identity(path): path for path in inputs if os.path.exists(path)}  # noqa: PTH110
+    stores = [path for path in by_identity.values() if path.is_dir()]
+    for output in (output for job in jobs if not job.problem for output in job.outputs):
+        real = output.resolve()
+        harmed = [store for store in stores if real.is_relative_to(store.resolve())]
+        if os.path.exists(output):  # noqa: PTH110, never raises
+            harmed += filter(None, [by_identity.get(_identity(output))])
+            if output.is_dir():
+                harmed += [path for path in inputs if path.resolve().is_relative_to(real)]
+        if harmed:
+            raise DehazeError(
+                f"Writing {output} would overwrite the input {harmed[0]}. Choose another output."
+            )
+
+
+def _identity(path: Path) -> tuple[int, int] | Path:
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+
+
+def _refuse_clashes(jobs: list[Job]) -> None:
+    claims: dict[str, list[tuple[Job, Path]]] = {}
+    clashes = []
+    for job in (job for job in jobs if not job.problem):
+        for output in job.outputs:
+            rivals = claims.setdefault(_folded(output), [])
+            for rival, theirs in rivals:
+                # Many disks ignore letter case, but not one that holds both of these inputs.
+                told_apart = _folded(job.source) == _folded(rival.source) and output != theirs
+                if not told_apart:
+                    clashes.append(f"{rival.source} and {job.source} would both write {output}")
+            rivals.append((job, output))
+    if clashes:
+        more = f" (and {len(clashes) - 1} more such)" if len(clashes) > 1 else ""
+        raise DehazeError(
+            f"{clashes[0]}{more}. Rename one, or run them into separate folders. "
+            "Nothing was written."
+        )
+
+
+def _folded(path: Path) -> str:
+    return unicodedata.normalize("NFC", str(path)).casefold()

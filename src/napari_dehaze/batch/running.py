@@ -1,0 +1,69 @@
+"""Running a plan's jobs side by side, here or on a cluster."""
+
+from collections import deque
+from collections.abc import Generator
+from contextlib import ExitStack
+
+from napari_dehaze.batch.jobs import Job, Options, Outcome, Plan
+from napari_dehaze.batch.ledger import Ledger
+from napari_dehaze.batch.pool import Pool
+from napari_dehaze.batch.work import failure, read_masks
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io import atomic
+from napari_dehaze.progress import report
+
+
+def run(plan: Plan, options: Options) -> Generator[Outcome, None, None]:
+    """Yield each job's outcome as it ends, and report progress meanwhile.
+
+    Closing the generator, or raising from the progress listener, stops the work cleanly.
+    """
+    read_masks(options)  # A bad mask is one error, not one for each file.
+    ledger = Ledger(plan.folder, options)
+    for folder in {job.target.parent for job in plan.jobs}:
+        atomic.remove_leftovers(folder)
+    waiting = deque(plan.jobs)
+    with ExitStack() as stack:
+        stack.callback(ledger.close)
+        client = None
+        if options.scheduler:
+            from napari_dehaze.scale.cluster import connect
+
+            client = stack.enter_context(connect(options.scheduler))
+        pool = Pool(options, measure=plan.folder is not None, client=client)
+        stack.callback(lambda: [_recorded(outcome, ledger) for outcome in pool.stop()])
+        while waiting or pool.running:
+            ended = len(plan.jobs) - len(waiting) - len(pool.running)
+            current = next(iter(pool.running.values() or waiting))
+            report(current.source.name, (ended + pool.progress()) / len(plan.jobs))
+            if waiting and pool.has_room(waiting[0]):
+                outcome = _begin(waiting.popleft(), ledger, pool)
+            else:
+                outcome = pool.next_outcome()
+            if outcome and outcome.status != "kept":
+                outcome = _recorded(outcome, ledger)
+            if outcome:
+                yield outcome
+
+
+def _begin(job: Job, ledger: Ledger, pool: Pool) -> Outcome | None:
+    """Start a job, or give its outcome if that is known without work."""
+    if job.problem:
+        return failure(job, DehazeError(job.problem))
+    if ledger.is_done(job):
+        return Outcome(job, "kept")
+    try:
+        ledger.start(job)
+    except DehazeError as error:
+        return failure(job, error)
+    pool.submit(job)
+    return None
+
+
+def _recorded(outcome: Outcome, ledger: Ledger) -> Outcome:
+    try:
+        ledger.finish(outcome)
+    except DehazeError as error:
+        if outcome.status == "done":
+            return failure(outcome.job, error)
+    return outcome

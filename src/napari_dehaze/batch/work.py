@@ -1,0 +1,81 @@
+"""One job, from its input to its outputs. This is what a thread or a cluster's worker runs."""
+
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from napari_dehaze.batch import current_source
+from napari_dehaze.batch.jobs import Job, Options, Outcome
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.masks import read_regions, read_sky_mask
+from napari_dehaze.progress import Cancelled
+
+
+def do_job(job: Job, options: Options, measure: bool) -> Outcome:
+    """Make the job's outputs. Those that exist are an interrupted run's, and are left."""
+    token = current_source.set(job.source)
+    try:
+        facts = _facts(job, options, measure)
+        return Outcome(job, "done", notes=tuple(facts.pop("notes", ())), facts=facts)
+    except Cancelled:
+        raise
+    except Exception as error:  # Whatever goes wrong with one file, the others go on.
+        return failure(job, error)
+    finally:
+        current_source.reset(token)
+
+
+def failure(job: Job, error: Exception) -> Outcome:
+    if isinstance(error, DehazeError):
+        cause = str(error)
+    elif isinstance(error, MemoryError):
+        cause = "There is not enough memory. Try --workers 1, or a .zarr output."
+    else:
+        cause = f"{type(error).__name__}: {error}"
+    return Outcome(job, "failed", cause if str(job.source) in cause else f"{job.source}: {cause}")
+
+
+def read_masks(options: Options) -> dict[str, np.ndarray]:
+    masks = {}
+    if options.sky_mask:
+        masks["sky_mask"] = read_sky_mask(options.sky_mask)
+    if options.regions:
+        masks["regions"] = read_regions(options.regions)
+    return masks
+
+
+def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
+    masks = read_masks(options)
+    if job.kind == "image":
+        from napari_dehaze.batch.image import dehaze_image
+
+        return dehaze_image(job, options, masks, measure)
+    return _dehaze_streamed(job, options, masks)
+
+
+def _dehaze_streamed(job: Job, options: Options, masks: dict[str, np.ndarray]) -> dict[str, Any]:
+    from napari_dehaze.batch.chunked import dehaze_chunked
+    from napari_dehaze.batch.video import dehaze_video
+    from napari_dehaze.edits import Edits
+
+    dehaze: Any = dehaze_video
+    if job.kind == "chunked":
+        dehaze = partial(dehaze_chunked, channel_axis=options.channel_axis)
+    maps = {name: path for name, path in job.maps.items() if options.wants(path)}
+    with ExitStack() as stack:
+        target = job.target
+        if not options.wants(target):
+            target = Path(stack.enter_context(TemporaryDirectory()), target.name)
+        facts = dehaze(
+            job.source,
+            target,
+            options.settings,
+            edits=Edits(**masks),
+            maps=maps,
+            overwrite=options.overwrite,
+        )
+    return facts

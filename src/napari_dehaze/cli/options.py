@@ -1,0 +1,75 @@
+"""A flag for every setting, made from its declaration."""
+
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.setting import Setting
+from napari_dehaze.settings import METHODS, SETTINGS, Settings
+
+_IN_ASCII = str.maketrans({"%": "%%", "×": "x", "–": "-", "’": "'"})
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """Add --method, --recipe, and the settings grouped by stage."""
+    group = parser.add_argument_group("method")
+    group.add_argument(
+        "--method",
+        choices=METHODS,
+        help="auto (the default) needs no tuning; the others follow He, Liu and Du",
+    )
+    group.add_argument(
+        "--recipe", type=Path, metavar="FILE", help="saved settings, which flags override"
+    )
+    stages: dict[str, Any] = {}
+    for setting in SETTINGS.values():
+        if setting.stage not in stages:
+            stages[setting.stage] = parser.add_argument_group(setting.stage.replace("_", " "))
+        stages[setting.stage].add_argument(
+            "--" + setting.name.replace("_", "-"),
+            default=argparse.SUPPRESS,
+            help=_help(setting),
+            **_form(setting),
+        )
+    # Or argparse takes values such as -1000,3000 and -3.4e38 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    settings = Settings()
+    if args.recipe:
+        from napari_dehaze.io.recipes import load_recipe
+
+        settings = load_recipe(args.recipe)
+    given = {name: value for name, value in vars(args).items() if name in SETTINGS}
+    return settings.for_method(args.method or settings.method).replace(**given)
+
+
+def _form(setting: Setting) -> dict[str, Any]:
+    if setting.kind is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    words = "{" + ",".join(map(str, setting.choices)) + "}"
+    metavars: dict[type, str] = {int: "N", float: "X", tuple: "X,X", str: words}
+    return {"type": _parser_of(setting), "metavar": metavars[setting.kind]}
+
+
+def _parser_of(setting: Setting) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            return setting.parse(text)
+        except DehazeError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def _help(setting: Setting) -> str:
+    usual = next(iter(setting.defaults.values()))
+    others = [f"{value} for {m}" for m, value in setting.defaults.items() if value != usual]
+    facts = "default: " + ", ".join([str(usual), *others])
+    if len(setting.defaults) < len(METHODS):
+        facts += f"; for {', '.join(setting.defaults)}"
+    return f"{setting.help} ({facts})".translate(_IN_ASCII)

@@ -1,0 +1,137 @@
+"""Dehaze images, stacks and videos.
+
+  napari-dehaze run hazy.jpg -o clear.jpg
+  napari-dehaze run hazy.tif -o clear.tif --method regional --maps transmission sheet
+  napari-dehaze run photos -o dehazed --recursive --strength 0.8
+  napari-dehaze run "survey/**/*.tif" -o dehazed --recipe survey.json
+
+Reads JPEG, PNG, TIFF, WebP, BMP and OME-Zarr; video with the 'video' extra;
+HEIC and camera raw with the 'camera' extra. Outputs keep bit depth, alpha and
+metadata, or a note says what was lost.
+
+In a folder, each output keeps its input's name, relative path and format, and
+dehaze-record.jsonl holds its settings, airlight and metrics. To resume after
+an interruption, give the same command again.
+
+Exit status: 0 all done, 1 some files failed, 2 nothing was started,
+130 interrupted.
+"""
+
+import argparse
+import signal
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
+from napari_dehaze.cli.messages import explaining_compilation, say, showing_progress
+from napari_dehaze.cli.options import add_settings, settings_from
+from napari_dehaze.layout import ChannelAxis
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... -o OUTPUT [options]"
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="files, folders, or patterns such as '*.jpg'")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        help="a folder or, for one input, a file whose suffix chooses the format",
+    )
+    add("-r", "--recursive", action="store_true", help="also search subfolders")
+    add("--overwrite", action="store_true", help="replace earlier outputs, though never an input")
+    add("--format", choices=FORMATS, help="for images written to a folder, instead of their own")
+    add(
+        "--maps",
+        nargs="*",
+        metavar="MAP",
+        help=f"also write these beside each output, or with no names all: {', '.join(MAPS)}. "
+        "Maps are lossless TIFF; the sheet is one captioned picture of the stages",
+    )
+    add("--sky-mask", type=Path, metavar="FILE", help="your own sky mask, white for sky")
+    add("--regions", type=Path, metavar="FILE", help="your own regions, a number or colour each")
+    add(
+        "--channel-axis",
+        type=channel_axis,
+        default="auto",
+        metavar="N",
+        help="the axis of the channels, or 'none', for files that do not say",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run on a dask cluster, such as tcp://HOST:8786")
+    add_settings(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    from napari_dehaze.batch.planning import plan
+    from napari_dehaze.batch.running import run
+
+    options = Options(
+        settings_from(args),
+        overwrite=args.overwrite,
+        channel_axis=args.channel_axis,
+        sky_mask=args.sky_mask,
+        regions=args.regions,
+        scheduler=args.scheduler,
+    )
+    batch = plan(
+        args.inputs,
+        args.output,
+        recursive=args.recursive,
+        maps=_map_names(args.maps),
+        format=args.format,
+        protected=filter(None, (args.sky_mask, args.regions, args.recipe)),
+    )
+    counts = Counter[str]()
+    with (
+        _terminating_as_interrupt(),
+        explaining_compilation(),
+        showing_progress(),
+        closing(run(batch, options)) as outcomes,
+    ):
+        for outcome in outcomes:
+            counts[outcome.status] += 1
+            _tell(outcome)
+    if batch.folder:
+        say(batch.summary(counts), sys.stdout)
+    return 1 if counts["failed"] else 0
+
+
+def channel_axis(text: str) -> ChannelAxis:
+    if text.lower() == "auto":
+        return "auto"
+    return None if text.lower() == "none" else int(text)
+
+
+def _map_names(words: list[str] | None) -> tuple[str, ...]:
+    if words is None:
+        return ()
+    names = " ".join(words).lower().replace(",", " ").replace("-", "_").split()
+    return MAPS if names in ([], ["all"]) else tuple(names)
+
+
+def _tell(outcome: Outcome) -> None:
+    job, facts = outcome.job, outcome.facts
+    if outcome.status == "failed":
+        say(f"error: {outcome.message}")
+    elif outcome.status == "done":
+        low, high = facts["value_range"]
+        say(f"{job.source} -> {job.target} (value range {low:g} to {high:g})", sys.stdout)
+    if outcome.notes:
+        say(f"note: {job.target} has lost {'; '.join(outcome.notes)}.")
+
+
+@contextmanager
+def _terminating_as_interrupt() -> Iterator[None]:
+    """Clean up after a polite kill just as after Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
