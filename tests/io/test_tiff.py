@@ -241,3 +241,28 @@ def test_pixels_that_are_not_light_are_refused(source):
     tifffile.imwrite(source, GREY.astype(np.complex64))
     with pytest.raises(DehazeError, match="complex64"):
         read_image(source)
+
+
+@pytest.mark.parametrize("unit", ["NONE", "CENTIMETER"])
+def test_resolution_keeps_its_unit_and_tifffiles_description_its_keys(source, unit):
+    ratios = ((10000, 3), (7, 2))
+    tifffile.imwrite(source, GREY, resolution=ratios, resolutionunit=unit, metadata={"gain": 2})
+    with tifffile.TiffFile(copy_of(source)) as file:
+        tags = file.pages[0].tags
+        assert (tags["XResolution"].value, tags["YResolution"].value) == ratios
+        assert tags["ResolutionUnit"].value.name == unit
+        assert file.shaped_metadata[0]["gain"] == 2
+
+
+def test_caption_and_credit_survive_in_any_script(source):
+    caption, credit = "Nebel über Zürich", "霧"
+    tags = [(315, "s", 0, credit.encode(), True)]
+    tifffile.imwrite(source, RGB, description=caption.encode(), extratags=tags, metadata=None)
+    with tifffile.TiffFile(copy_of(copy_of(source, "between.png"))) as file:
+        assert (file.pages[0].description, file.pages[0].tags[315].value) == (caption, credit)
+
+
+def test_a_world_file_is_not_lost_in_silence(source):
+    save(source).with_suffix(".tfw").write_text("30\n0\n0\n-30\n0\n0\n")
+    lost = write_image(source.with_name("out.tif"), *read_image(source))
+    assert lost == ["the georeferencing in in.tfw"]

@@ -95,5 +95,7 @@ class Ledger:
 
 def _stamp(path: Path | None) -> tuple[int, int] | None:
     with suppress(OSError):
-        return path and ((status := path.stat()).st_size, status.st_mtime_ns)
+        if path:
+            status = path.stat()
+            return status.st_size, status.st_mtime_ns
     return None

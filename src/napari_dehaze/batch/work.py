@@ -6,8 +6,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
-
 from napari_dehaze.batch import current_source
 from napari_dehaze.batch.jobs import Job, Options, Outcome
 from napari_dehaze.errors import DehazeError
@@ -39,7 +37,7 @@ def failure(job: Job, error: Exception) -> Outcome:
     return Outcome(job, "failed", cause if str(job.source) in cause else f"{job.source}: {cause}")
 
 
-def read_masks(options: Options) -> dict[str, np.ndarray]:
+def read_masks(options: Options) -> dict[str, Any]:
     masks = {}
     if options.sky_mask:
         masks["sky_mask"] = read_sky_mask(options.sky_mask)
@@ -57,7 +55,7 @@ def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
     return _dehaze_streamed(job, options, masks)
 
 
-def _dehaze_streamed(job: Job, options: Options, masks: dict[str, np.ndarray]) -> dict[str, Any]:
+def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[str, Any]:
     from napari_dehaze.batch.chunked import dehaze_chunked
     from napari_dehaze.batch.video import dehaze_video
     from napari_dehaze.edits import Edits

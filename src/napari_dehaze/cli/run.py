@@ -87,7 +87,7 @@ def main(args: argparse.Namespace) -> int:
     )
     counts = Counter[str]()
     with (
-        _terminating_as_interrupt(),
+        _stopping_cleanly(),
         explaining_compilation(),
         showing_progress(),
         closing(run(batch, options)) as outcomes,
@@ -125,13 +125,18 @@ def _tell(outcome: Outcome) -> None:
 
 
 @contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    """Clean up after a polite kill just as after Ctrl-C."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _stopping_cleanly() -> Iterator[None]:
+    """Ctrl-C or a polite kill lets running files clean up; a second one does not wait."""
+
+    def interrupt(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    earlier = {number: signal.signal(number, interrupt) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

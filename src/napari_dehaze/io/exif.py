@@ -4,6 +4,7 @@ import re
 import struct
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -90,17 +91,22 @@ def upright_exif(exif: bytes | None, height: int, width: int) -> bytes | None:
     return EXIF_MARK + data if data[:2] in (b"II", b"MM") else None
 
 
+def as_stored(value: Any) -> Any:
+    """Pillow reads text as Latin-1 and writes it as ASCII, so give it back the bytes."""
+    return value.encode("latin-1") if isinstance(value, str) and not value.isascii() else value
+
+
 def directories(tags: Image.Exif) -> dict[int, dict]:
     """The camera's and the GPS directory, without the entries that cannot be moved."""
     unmovable = (IFD.Interop, IFD.MakerNote)
     return {
-        pointer: {tag: value for tag, value in entries.items() if tag not in unmovable}
+        pointer: {tag: as_stored(value) for tag, value in entries.items() if tag not in unmovable}
         for pointer in (IFD.Exif, IFD.GPSInfo)
         if (entries := tags.get_ifd(pointer))
     }
 
 
-def exif_of_tiff(path: Path) -> bytes | None:
+def exif_of_tiff(path: Path, has_caption: bool = True) -> bytes | None:
     """The EXIF that a TIFF keeps among its own tags, as a block that other formats can hold."""
     stored, kept = Image.Exif(), Image.Exif()
     with tolerating_damage(), path.open("rb") as file:
@@ -109,7 +115,8 @@ def exif_of_tiff(path: Path) -> bytes | None:
         stored.bigtiff = b"+" in start[2:4]
         layout = "8xQ" if stored.bigtiff else "4xI"
         stored.load_from_fp(file, *struct.unpack_from(stored.endian + layout, start))
-        kept.update({tag: stored[tag] for tag in TEXT_TAGS if tag in stored})
+        texts = TEXT_TAGS + (Base.ImageDescription,) * has_caption
+        kept.update({tag: as_stored(stored[tag]) for tag in texts if tag in stored})
         kept.update(directories(stored))
         if kept:
             return kept.tobytes()

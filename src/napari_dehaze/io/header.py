@@ -11,7 +11,7 @@ import numpy as np
 from napari_dehaze.layout import ChannelAxis, Layout
 from napari_dehaze.settings import Settings
 
-TiffTag = tuple[int | str, int, int, Any, bool]
+TiffTag = tuple[int | str, int, int | None, Any, bool]
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Header:
     png_chunks: tuple[tuple[bytes, bytes], ...] = ()
     tiff_tags: tuple[TiffTag, ...] = ()
     geo_tags: tuple[TiffTag, ...] = ()
+    tiff_resolution: tuple[Any, Any, int] | None = None  # Across, down and their unit.
+    shaped: dict[str, Any] = field(default_factory=dict)  # tifffile's JSON description.
     ome_xml: str | None = None
     wants_ome: bool = False
     imagej: dict[str, Any] | None = None
@@ -95,7 +97,8 @@ class Header:
         axes = "".join(a for i, a in enumerate(self.axes) if i != layout.channel_axis)
         if not axes.endswith("YX") or tuple(values.shape) != layout.map_shape:
             return Header.of(values, "YX".rjust(len(values.shape), "Q"))
-        return Header.of(values, axes, dpi=self.dpi, spacing=self.spacing, geo_tags=self.geo_tags)
+        kept = ("dpi", "spacing", "geo_tags", "tiff_resolution")
+        return Header.of(values, axes, **{name: getattr(self, name) for name in kept})
 
     def complete(self, settings: Settings) -> Settings:
         """Add what the file says about its values, where the user has said nothing."""

@@ -41,7 +41,8 @@ def read_header(path: str | Path) -> Header:
     """Describe an image file without decoding its pixels."""
     path = Path(path)
     with _reading(path):
-        return _codec(_readable_format(path)).read_header(path)
+        header = _codec(_readable_format(path)).read_header(path)
+        return replace(header, dropped=(*header.dropped, *_world_files(path)))
 
 
 def read_image(path: str | Path) -> ImageFile:
@@ -122,6 +123,12 @@ def _readable_format(path: Path) -> str:
     if not path.stat().st_size:
         raise DehazeError("the file is empty.")
     raise DehazeError(f"its content is none of {', '.join(READABLE)}. Save it as one of these.")
+
+
+def _world_files(path: Path) -> list[str]:
+    short = f"{path.suffix[:2]}{path.suffix[-1:]}w" if path.suffix else ".wld"
+    beside = (path.with_suffix(suffix) for suffix in dict.fromkeys((short, ".wld")))
+    return [f"the georeferencing in {each.name}" for each in beside if each.exists()]
 
 
 @contextmanager

@@ -60,7 +60,7 @@ def read_pixels(path: Path) -> np.ndarray:
         rows = max(1, _PIXELS_PER_STRIP // width)
         for top in range(0, height, rows):
             strip = picture.crop((0, top, width, min(top + rows, height)))
-            pixels[top : top + rows] = strip if strip.mode == mode else strip.convert(mode)
+            pixels[top : top + rows] = np.asarray(strip.convert(mode))
         if mode == "CMYK":
             pixels = inks.cmyk_to_rgb(pixels, picture.info.get("icc_profile"))
         return exif.turn_upright(pixels, _orientation(picture))

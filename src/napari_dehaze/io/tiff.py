@@ -1,8 +1,6 @@
 """Reading TIFF files, OME-TIFF, ImageJ and GeoTIFF among them."""
 
-import re
 import struct
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +8,6 @@ import numpy as np
 from PIL import Image
 from tifffile import (
     COMPRESSION,
-    DATATYPE,
     EXTRASAMPLE,
     PHOTOMETRIC,
     TiffFile,
@@ -19,18 +16,13 @@ from tifffile import (
 )
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io import exif, inks, ome
-from napari_dehaze.io.header import Header, TiffTag, opaque
+from napari_dehaze.io import exif, inks, ome, tiff_tags
+from napari_dehaze.io.header import Header, opaque
 
-GDAL_NODATA, XMP = 42113, 700
-_DESCRIPTION, _WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA = 270, 318, 319, 33723, 42112
-_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-_COPIED_TAGS = (_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA)
-_STALE_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 34713, 65000, 65535)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
-_INCHES_PER_UNIT = {2: 1, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}
+_SHAPE_KEYS = ("shape", "axes", "truncated")
 _READABLE = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED", "YCBCR")
 
 
@@ -83,7 +75,7 @@ class _Contents:
         # In a scientific stack a palette is only a way to display intensities.
         self.has_palette = self.kind == "PALETTE" and not file.is_ome and "C" not in main.axes
         self.is_cmyk = self.kind == "SEPARATED" and page.samplesperpixel >= 4
-        self.is_georeferenced = any(code in page.tags for code in _GEO_TAGS)
+        self.is_georeferenced = any(code in page.tags for code in tiff_tags.GEOREFERENCING)
         self.orientation = int(page.tags.valueof(274, 1))
         if self.is_georeferenced or self.orientation > 8 or not self.orientation:
             self.orientation = 1
@@ -107,9 +99,13 @@ class _Contents:
             f"{self.other_images} further image(s) in the file": self.other_images,
             "the pyramid's smaller levels": len(self.series[0].levels) > 1,
         }
-        xmp = page.tags.valueof(XMP)
+        xmp = page.tags.valueof(tiff_tags.XMP)
         ome_xml = file.ome_metadata if self.series[0].kind == "ome" else None
         imagej = file.imagej_metadata if self.series[0].kind == "imagej" else None
+        shaped = {
+            k: v for k, v in (file.shaped_metadata or [{}])[0].items() if k not in _SHAPE_KEYS
+        }
+        resolution = tiff_tags.resolution_of(page, transposed=self.orientation > 4)
         # Other descriptions say how the pixels are stored, and are written anew.
         has_caption = self.series[0].kind in ("generic", "uniform") and not file.is_ome
         return Header(
@@ -118,18 +114,22 @@ class _Contents:
             "".join(axes),
             format="TIFF",
             alpha=self.alpha_index is not None or self.mask is not None,
-            nodata=None if self.has_palette else _nodata(page),
+            nodata=None if self.has_palette else tiff_tags.nodata_of(page),
             bits=_bits(page) if is_packed else None,
             lossy=page.compression in _JPEG,
             icc=None if self.is_cmyk else page.iccprofile,
-            exif=exif.upright_exif(exif.exif_of_tiff(path), height, width),
+            exif=exif.upright_exif(exif.exif_of_tiff(path, has_caption), height, width),
             xmp=exif.upright_xmp(xmp.encode() if isinstance(xmp, str) else xmp),
-            dpi=self._dpi(),
-            spacing=ome.spacing_of(ome_xml) if ome_xml else _imagej_spacing(imagej, page),
+            dpi=tiff_tags.dpi_of(resolution),
+            spacing=ome.spacing_of(ome_xml)
+            if ome_xml
+            else tiff_tags.imagej_spacing_of(imagej, page),
             dropped=tuple(what for what, holds in dropped.items() if holds),
             misread=self._misread(samples),
-            tiff_tags=_tags(page, _COPIED_TAGS + (_DESCRIPTION,) * has_caption),
-            geo_tags=_tags(page, _GEO_TAGS),
+            tiff_tags=tiff_tags.copied(page, tiff_tags.DESCRIPTIVE),
+            tiff_resolution=resolution,
+            shaped=shaped,
+            geo_tags=tiff_tags.copied(page, tiff_tags.GEOREFERENCING),
             ome_xml=ome_xml,
             imagej=imagej,
             premultiplied=self.premultiplied,
@@ -202,14 +202,6 @@ class _Contents:
         }
         return next((fault for fault, holds in faults.items() if holds), None)
 
-    def _dpi(self) -> tuple[float, float] | None:
-        page = self.page
-        inches = _INCHES_PER_UNIT.get(page.resolutionunit)
-        if not inches or "XResolution" not in page.tags or not min(page.resolution) > 0:
-            return None
-        across, down = (dots / inches for dots in page.resolution)
-        return (down, across) if self.orientation > 4 else (across, down)
-
 
 def scaled(pixels: np.ndarray, factor: np.ndarray) -> np.ndarray:
     """Each pixel times its factor, in the same dtype."""
@@ -226,7 +218,7 @@ def _check_whole(file: TiffFile) -> None:
         raise EOFError("its end is missing")
     last = file.pages[-1]
     ends = map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))
-    handle.seek(file.pages.next_page_offset)
+    handle.seek(file.pages.next_page_offset or 0)
     link = handle.read(layout.offsetsize)
     next_page = struct.unpack(layout.offsetformat, link)[0] if len(link) == layout.offsetsize else 0
     if next_page + layout.tagnosize > handle.size or max(ends, default=0) > handle.size:
@@ -245,37 +237,3 @@ def _mask_of(file: TiffFile, page: TiffPage) -> TiffPageSeries | None:
     """GDAL's internal mask of the valid pixels."""
     size = (page.imagelength, page.imagewidth)
     return next((s for s in file.series if s.keyframe.is_mask and s.shape == size), None)
-
-
-def _nodata(page: TiffPage) -> float | None:
-    with suppress(TypeError, ValueError):
-        return float(page.tags.valueof(GDAL_NODATA))
-    return None
-
-
-def _tags(page: TiffPage, codes: tuple[int, ...]) -> tuple[TiffTag, ...]:
-    """Tags in the form that tifffile writes."""
-    copied = []
-    for tag in filter(None, map(page.tags.get, codes)):
-        code, kind, count, value, _ = tag.astuple()
-        if code == _IPTC:  # Bytes, though often declared as numbers.
-            kind = DATATYPE.UNDEFINED
-        elif kind != DATATYPE.ASCII:
-            value = np.frombuffer(value, page.parent.byteorder + tag.dataformat[-1]).tolist()
-        elif code == _GDAL_METADATA:
-            value = _STALE_STATISTICS.sub(b"", value)
-        copied.append((code, int(kind), count, value, True))
-    return tuple(copied)
-
-
-def _imagej_spacing(imagej: dict[str, Any] | None, page: TiffPage) -> dict[str, tuple[float, str]]:
-    spacing = {}
-    if imagej and "unit" in imagej and min(page.resolution) > 0:
-        unit = str(imagej["unit"])
-        unit = "µm" if unit in ("um", "micron", "microns", r"\u00B5m") else unit
-        spacing = {axis: (1 / n, unit) for axis, n in zip("XY", page.resolution, strict=True)}
-        if "spacing" in imagej:
-            spacing["Z"] = (float(imagej["spacing"]), unit)
-    if imagej and "finterval" in imagej:
-        spacing["T"] = (float(imagej["finterval"]), "s")
-    return spacing

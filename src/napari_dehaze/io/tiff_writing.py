@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL.ExifTags import IFD
+from PIL import Image
+from PIL.ExifTags import IFD, Base
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 from tifffile import DATATYPE, FILETYPE, TiffWriter
 
 from napari_dehaze.io import exif, ome
 from napari_dehaze.io.header import Header, TiffTag, opaque
-from napari_dehaze.io.tiff import GDAL_NODATA, XMP, scaled
+from napari_dehaze.io.tiff import scaled
+from napari_dehaze.io.tiff_tags import GDAL_NODATA, XMP
 
 _CLASSIC_LIMIT = 3 * 2**30  # Of 4 GB, with room for data that compression enlarges.
 _POINTER_NAMES: dict[int, str] = {IFD.Exif: "ExifTag", IFD.GPSInfo: "GPSTag"}
@@ -34,17 +36,16 @@ def write(
     is_big = header.nbytes > _CLASSIC_LIMIT or tile is not None
     is_imagej = header.imagej is not None and not is_big and not header.wants_ome
     is_new_ome = not is_imagej and not header.ome_xml and bool(header.wants_ome or header.spacing)
-    options = _samples(header) | {"dtype": header.dtype, "tile": tile}
+    options: dict[str, Any] = _samples(header) | {"dtype": header.dtype, "tile": tile}
     if header.bits and not is_imagej and not is_new_ome and not header.ome_xml and not tile:
         options["bitspersample"] = header.bits
     elif header.compressed and not is_imagej:
         options |= {"compression": "zlib", "compressionargs": {"level": 1}}
         options["predictor"] = header.dtype.kind in "ui" and header.dtype.itemsize < 8
-    if header.dpi:
+    if resolution := header.tiff_resolution:
+        options |= {"resolution": resolution[:2], "resolutionunit": resolution[2]}
+    elif header.dpi:
         options |= {"resolution": header.dpi, "resolutionunit": "INCH"}
-    if is_imagej and "X" in header.spacing:
-        options["resolution"] = tuple(1 / header.spacing[axis][0] for axis in "XY")
-        options["resolutionunit"] = "NONE"
     with TiffWriter(path, bigtiff=is_big, byteorder="<", imagej=is_imagej, ome=is_new_ome) as file:
         file.write(
             pixels,
@@ -88,8 +89,17 @@ def _description(header: Header, is_imagej: bool, is_new_ome: bool) -> dict[str,
         return {"metadata": kept | {"axes": _known_axes(header.axes)}}
     if is_new_ome:
         return {"metadata": ome.new_metadata(header) | {"axes": _known_axes(header.axes)}}
-    is_plain = header.axes in ("YX", "YXS") and 1 not in header.shape
-    return {"metadata": None if is_plain else {"axes": header.axes}}
+    is_plain = header.axes in ("YX", "YXS") and 1 not in header.shape and not header.shaped
+    return {
+        "description": _text(exif.parse(header.exif), Base.ImageDescription),
+        "metadata": None if is_plain else header.shaped | {"axes": header.axes},
+    }
+
+
+def _text(tags: Image.Exif, code: int) -> bytes | None:
+    with exif.tolerating_damage():
+        return tags[code].encode("latin-1")
+    return None
 
 
 def _known_axes(axes: str) -> str:
@@ -113,8 +123,8 @@ def _write_exif(file: TiffWriter, header: Header, is_big: bool) -> list[TiffTag]
     signature = b"II+\0\x08\0\0\0" + bytes(8) if is_big else b"II*\0" + bytes(4)
     with exif.tolerating_damage():
         for code in exif.TEXT_TAGS:
-            if isinstance(text := stored.get(code), str):
-                tags.append((code, DATATYPE.ASCII, 0, text.encode("latin-1"), True))
+            if text := _text(stored, code):
+                tags.append((code, DATATYPE.ASCII, 0, text, True))
         for pointer, entries in exif.directories(stored).items():
             directory = ImageFileDirectory_v2(signature, group=pointer)
             directory.update(entries)

@@ -1,0 +1,70 @@
+"""What a TIFF's tags say about no-data, scale and place."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from tifffile import DATATYPE, TiffPage
+
+from napari_dehaze.io.header import TiffTag
+
+GDAL_NODATA, XMP = 42113, 700
+_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA = 318, 319, 33723, 42112
+GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+DESCRIPTIVE = (_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA)
+_STALE_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
+_INCHES_PER_UNIT = {2: 1, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}
+
+
+def nodata_of(page: TiffPage) -> float | None:
+    with suppress(TypeError, ValueError):
+        return float(page.tags.valueof(GDAL_NODATA))
+    return None
+
+
+def copied(page: TiffPage, codes: tuple[int, ...]) -> tuple[TiffTag, ...]:
+    """Tags in the form that tifffile writes."""
+    tags = []
+    for tag in filter(None, map(page.tags.get, codes)):
+        code, kind, count, value, _ = tag.astuple()
+        if code == _IPTC:  # Bytes, though often declared as numbers.
+            kind = DATATYPE.UNDEFINED
+        elif kind != DATATYPE.ASCII:
+            value = np.frombuffer(value, page.parent.byteorder + tag.dataformat[-1]).tolist()
+        elif code == _GDAL_METADATA:
+            value = _STALE_STATISTICS.sub(b"", value)
+        tags.append((code, int(kind), count, value, True))
+    return tuple(tags)
+
+
+def resolution_of(page: TiffPage, transposed: bool) -> tuple[Any, Any, int] | None:
+    across, down = (page.tags.valueof(name) for name in ("XResolution", "YResolution"))
+    if not all(
+        isinstance(ratio, tuple) and len(ratio) == 2 and all(ratio) for ratio in (across, down)
+    ):
+        return None
+    unit = int(page.resolutionunit)
+    return (down, across, unit) if transposed else (across, down, unit)
+
+
+def dpi_of(resolution: tuple[Any, Any, int] | None) -> tuple[float, float] | None:
+    if not resolution or not (inches := _INCHES_PER_UNIT.get(resolution[2])):
+        return None
+    across, down = (dots / length / inches for dots, length in resolution[:2])
+    return across, down
+
+
+def imagej_spacing_of(
+    imagej: dict[str, Any] | None, page: TiffPage
+) -> dict[str, tuple[float, str]]:
+    spacing = {}
+    if imagej and "unit" in imagej and min(page.resolution) > 0:
+        unit = str(imagej["unit"])
+        unit = "µm" if unit in ("um", "micron", "microns", r"\u00B5m") else unit
+        spacing = {axis: (1 / n, unit) for axis, n in zip("XY", page.resolution, strict=True)}
+        if "spacing" in imagej:
+            spacing["Z"] = (float(imagej["spacing"]), unit)
+    if imagej and "finterval" in imagej:
+        spacing["T"] = (float(imagej["finterval"]), "s")
+    return spacing
