@@ -1,0 +1,79 @@
+"""A scene as the sky finder sees it: at one size and one exposure, with its edges measured."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..kernels.box import box_mean
+from ..kernels.grid import enlarge
+from ..kernels.shrink import shrink
+
+# Every length in the sky finder is in cells of a grid with this longest side.
+SIDE = 200
+# In a flatter picture than this, thresholds that follow the contrast would sink into the noise.
+LEAST_CONTRAST = 0.25
+# A cloud differs from blue sky mostly in its weakest channel, so that channel counts for little.
+WEAKEST_CHANNEL_WEIGHT = 0.2
+
+
+@dataclass(frozen=True)
+class View:
+    """`colours`, `tones` and `edges` are in units of `white`, so exposure does not matter."""
+
+    white: float
+    contrast: float
+    colours: np.ndarray
+    tones: np.ndarray
+    edges: np.ndarray
+
+    @classmethod
+    def of(cls, planes: np.ndarray) -> "View":
+        height, width = planes.shape[1:]
+        scale = SIDE / max(height, width)
+        grid = max(1, round(height * scale)), max(1, round(width * scale))
+        colours = (shrink if scale < 1 else enlarge)(planes, grid)
+        ranked = np.sort(colours[:, ::3], axis=None)
+        white = max(float(ranked[ranked.size * 99 // 100]), 1e-3)
+        contrast = max(1 - float(ranked[ranked.size // 50]) / white, LEAST_CONTRAST)
+        colours = colours / white
+        shades = tones(colours)
+        return cls(white, contrast, colours, shades, edge_strength(shades))
+
+    @cached_property
+    def texture(self) -> np.ndarray:
+        """The edges that are neither a steady gradient nor grain."""
+        detail = soften(self.tones[:2]) - box_mean(self.tones[:2], 4)
+        return np.minimum(self.edges, edge_strength(detail))
+
+
+def tones(colours: np.ndarray) -> np.ndarray:
+    """Blue, the strongest channel and a little of the weakest: clouds change these least."""
+    return np.stack([colours[-1], colours.max(0), WEAKEST_CHANNEL_WEIGHT * colours.min(0)])
+
+
+def edge_strength(planes: np.ndarray) -> np.ndarray:
+    """The steepest gradient among the planes, a little blurred."""
+    down, across = slope(planes, -2), slope(planes, -1)
+    return soften(np.sqrt((down * down + across * across).max(0)))
+
+
+def slope(values: np.ndarray, axis: int) -> np.ndarray:
+    """The central difference along an axis."""
+    before, after = _either_side(values, axis)
+    return (after - before) / 2
+
+
+def soften(values: np.ndarray) -> np.ndarray:
+    """A 3×3 binomial blur."""
+    for axis in (-2, -1):
+        before, after = _either_side(values, axis)
+        values = (before + after) / 4 + values / 2
+    return values
+
+
+def _either_side(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    values = values.swapaxes(axis, 0)
+    padded = np.empty_like(values, shape=(len(values) + 2, *values.shape[1:]))
+    padded[0], padded[1:-1], padded[-1] = values[0], values, values[-1]
+    return padded[:-2].swapaxes(0, axis), padded[2:].swapaxes(0, axis)
