@@ -56,9 +56,10 @@ def test_entropy(pair):
     [
         lambda a: a / 255,
         lambda a: a.astype(np.uint16) * 257,
+        lambda a: a.astype(np.float32),
         lambda a: np.dstack([a, a[..., 0]]),
     ],
-    ids=["float", "uint16", "rgba"],
+    ids=["float", "uint16", "float to 255", "rgba"],
 )
 def test_encoding_does_not_change_the_figures(pair, encode):
     image, truth = pair

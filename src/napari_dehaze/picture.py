@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_dehaze.encoding import infer_range
 from napari_dehaze.errors import DehazeError
 
 Range = tuple[float, float]
@@ -25,7 +26,7 @@ class Picture:
     ) -> "Picture":
         """Check a grey, grey and alpha, RGB or RGBA `image`. Errors call it `name`."""
         pixels = np.asarray(image)
-        if pixels.dtype.kind not in "uif":
+        if pixels.dtype.kind not in "buif":
             raise DehazeError(f"{name} has dtype {pixels.dtype}; give integers or floats.")
         if pixels.size == 0:
             raise DehazeError(f"{name} is empty: its shape is {pixels.shape}.")
@@ -38,8 +39,8 @@ class Picture:
             )
         pixels = pixels[..., : 3 if pixels.shape[2] >= 3 else 1]
         if value_range is None:
-            value_range = (0, 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
-        if not value_range[0] < value_range[1]:
+            value_range = _inferred_range(pixels)
+        if np.shape(value_range) != (2,) or not value_range[0] < value_range[1]:
             raise DehazeError(f"value_range is {value_range}; give (black, white), black lower.")
         return cls(pixels, value_range)
 
@@ -55,3 +56,11 @@ class Picture:
         """float32 (rows, W): the luma of BT.601."""
         colours = self.colours(rows)
         return np.einsum("ijk,k", colours, _LUMA) if colours.shape[2] == 3 else colours[..., 0]
+
+
+def _inferred_range(pixels: np.ndarray) -> Range:
+    if pixels.dtype == np.uint8:
+        return 0, 255
+    known = np.isfinite(pixels) if pixels.dtype.kind == "f" else True
+    least, most = pixels.min(initial=0, where=known), pixels.max(initial=0, where=known)
+    return infer_range(pixels.dtype, float(least), float(most))

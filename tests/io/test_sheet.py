@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
-from napari_dehaze.io.sheet import captioned_grid, label_thumbnail, thumbnail
+from napari_dehaze import dehaze
+from napari_dehaze.io.sheet import captioned_grid, label_thumbnail, stage_sheet, thumbnail
 
 
 def test_thumbnail_is_small_8_bit_rgb_and_not_stretched():
@@ -29,3 +31,10 @@ def test_grid_holds_every_picture_whole():
 def test_captions_are_drawn():
     black = np.zeros((20, 20, 3), np.uint8)
     assert captioned_grid([("Input", black)]).max() > 200 > captioned_grid([(" ", black)]).max()
+
+
+@pytest.mark.parametrize("bands", [(), (3,), (4,), (6,)])
+def test_stage_sheet_shows_12_bit_data_like_its_0_to_1_equivalent(bands):
+    counts = np.random.default_rng(0).integers(2000, 4096, (40, 50, *bands)).astype(np.uint16)
+    sheets = [stage_sheet(image, dehaze(image, "fast")) for image in (counts, counts / 4095)]
+    assert np.abs(sheets[0].astype(int) - sheets[1]).mean() < 0.1
