@@ -74,7 +74,7 @@ def captioned_grid(cells: Sequence[Cell], columns: int = 3) -> np.ndarray:
     return np.asarray(sheet)
 
 
-def stage_sheet(image: np.ndarray, result: "Result") -> np.ndarray:
+def stage_sheet(image: np.ndarray, result: "Result", name: str = "Input") -> np.ndarray:
     """8-bit RGB sheet of one still `image`, channels last, and of each stage of its `result`."""
     airlight = ", ".join(f"{value:.2f}" for value in np.ravel(result.airlight)[:3])
 
@@ -84,7 +84,7 @@ def stage_sheet(image: np.ndarray, result: "Result") -> np.ndarray:
 
     return captioned_grid(
         [
-            ("Input", photograph(image)),
+            (name, photograph(image)),
             ("Dark channel", thumbnail(result.dark_channel, (0, 1))),
             ("Sky mask", label_thumbnail(result.sky_mask)),
             ("Regions", label_thumbnail(result.regions)),

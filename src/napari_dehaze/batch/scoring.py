@@ -1,0 +1,79 @@
+"""Scores of several methods on one pair of a hazy and a clear image."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from napari_dehaze import metrics
+from napari_dehaze.api import dehaze
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.header import Header
+from napari_dehaze.io.images import read_image
+from napari_dehaze.io.sheet import Cell, thumbnail
+from napari_dehaze.picture import Picture
+from napari_dehaze.settings import Settings
+
+FIGURES = ("psnr", "ssim", "ciede2000", "average_gradient", "entropy")
+UNTOUCHED = "input"
+_THUMBNAIL_SIDE = 360
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Figures for the untouched input and each method, and their row of a contact sheet."""
+
+    hazy: Path
+    clear: Path
+    figures: dict[str, list[float]]
+    cells: list[Cell]
+
+
+def score_pair(hazy: Path, clear: Path, methods: Mapping[str, Settings]) -> Scores:
+    pixels, header = _read_still(hazy)
+    truth = _colours(*_read_still(clear))
+    figures, cells = {}, []
+
+    def score(name: str, colours: np.ndarray) -> None:
+        figures[name] = [
+            metrics.psnr(colours, truth, value_range=(0, 1)),
+            metrics.ssim(colours, truth, value_range=(0, 1)),
+            metrics.ciede2000(colours, truth, value_range=(0, 1)),
+            metrics.average_gradient(colours, value_range=(0, 1)),
+            metrics.entropy(colours, value_range=(0, 1)),
+        ]
+        caption = "{}\n{:.1f} dB, SSIM {:.3f}".format(
+            hazy.name if name == UNTOUCHED else name, *figures[name]
+        )
+        cells.append((caption, thumbnail(colours, (0, 1), _THUMBNAIL_SIDE)))
+
+    untouched = _colours(pixels, header)
+    if untouched.shape != truth.shape:
+        raise DehazeError(
+            f"It is {_describe(untouched)}, but {clear} is {_describe(truth)}. "
+            "Crop or convert them to match."
+        )
+    score(UNTOUCHED, untouched)
+    for name, settings in methods.items():
+        result = dehaze(pixels, settings.method, channel_axis=-1, **header.complete(settings))
+        score(name, Picture.of(result.image, result.value_range).colours())
+    cells.append((f"{clear.name}\nclear", thumbnail(truth, (0, 1), _THUMBNAIL_SIDE)))
+    return Scores(hazy, clear, figures, cells)
+
+
+def _read_still(path: Path) -> tuple[np.ndarray, Header]:
+    pixels, header = read_image(path)
+    layout = header.layout()
+    if layout.leading or layout.channels > 4:
+        raise DehazeError(f"{path} has shape {pixels.shape}. Give one grey or colour picture.")
+    return layout.to_frames(pixels), header
+
+
+def _colours(pixels: np.ndarray, header: Header) -> np.ndarray:
+    return Picture.of(pixels, header.value_range).colours()
+
+
+def _describe(colours: np.ndarray) -> str:
+    height, width, bands = colours.shape
+    return f"{width}×{height} {'grey' if bands == 1 else 'colour'}"
