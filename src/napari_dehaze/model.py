@@ -26,9 +26,8 @@ class HazeModel:
     strength: np.ndarray = field(default_factory=lambda: np.ones((1, 1), np.float32))
     gains: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))  # one, or per band
     floor: float = 0.0  # t0
-    shadow_guard: float = 0.0  # t ≥ 1 − guard·min(I/A); at 1, no band falls below black
-    highlight_guard: float = 0.0  # the same towards white; 0 turns a guard off
-    knee: float = 1.0  # above it, gains ease off so that white stays white; 1 clips instead
+    shadow_guard: float = 0.0  # t ≥ 1 − guard·min(I/A); at 1 no band falls below black; 0 is off
+    knee: float = 1.0  # below 1, highlights are spared, and gains ease off above it; 1 clips
     luminance_only: bool = False
 
     def recover(
@@ -86,7 +85,7 @@ class HazeModel:
         low, high = self.encoding.low, self.encoding.high
         rounding = 0.5 if pixels.dtype.kind == "u" else 0
         numbers = Constants(*np.array([
-            low, high - low, rounding, self.shadow_guard, self.highlight_guard,
+            low, high - low, rounding, self.shadow_guard,
             self.floor, self.knee, self.luminance_only,
         ], np.float32))  # fmt: skip
 

@@ -37,7 +37,8 @@ def inner(function: Function) -> Function:
 
     numba refreshes a cached kernel when that kernel's own file changes, and for no other.
     """
-    return cast(Function, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:

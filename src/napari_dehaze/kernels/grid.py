@@ -74,7 +74,7 @@ def enlarge_labels(
         middle = np.isin(np.arange(start, start + count), centres(cells, length))
         axes += [neighbours(start, count, length, cells), middle]
     inputs = frozen(labels, np.int32), frozen(colours, np.float32), frozen(block, np.float32)
-    arguments = [*inputs, *axes, out]
+    arguments: list[Any] = [*inputs, *axes, out]
     in_spans(lambda *rows: _vote(*arguments, *rows), len(out), out.size)
     return out.astype(labels.dtype, copy=False)
 

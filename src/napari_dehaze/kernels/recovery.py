@@ -30,7 +30,6 @@ class Constants(NamedTuple):
     span: np.float32
     rounding: np.float32
     shadow_guard: np.float32
-    highlight_guard: np.float32
     floor: np.float32
     knee: np.float32
     luminance_only: np.float32
@@ -127,7 +126,7 @@ def _pack(planes: np.ndarray, offset: Scalar, span: Scalar, row: np.ndarray) -> 
 def _transmission(
     image: np.ndarray, linear: np.ndarray, light: np.ndarray, numbers: Constants, t: np.ndarray
 ) -> None:
-    """t = slopes·I + offset, raised where it would push a band below black or above white."""
+    """t = slopes·I + offset, raised where it would push a band below black."""
     offset = linear[linear.shape[0] - 1]
     for x in range(t.size):
         t[x] = offset[x]
@@ -135,18 +134,29 @@ def _transmission(
         slope, plane = linear[band], image[band]
         for x in range(t.size):
             t[x] += slope[x] * plane[x]
-    shadow, highlight = numbers.shadow_guard, numbers.highlight_guard
-    for band in range(image.shape[0]):
+    guard = numbers.shadow_guard
+    for band in range(image.shape[0] if guard > 0 else 0):
         plane, air = image[band], light[band]
-        if shadow > 0:
-            for x in range(t.size):
-                t[x] = _larger(ONE - shadow * (plane[x] + TINY) / (air[x] + TINY), t[x])
-        if highlight > 0:
-            for x in range(t.size):
-                room = (ONE + TINY - plane[x]) / (ONE + TINY - air[x])
-                t[x] = _larger(ONE - highlight * room, t[x])
+        for x in range(t.size):
+            t[x] = _larger(ONE - guard * (plane[x] + TINY) / (air[x] + TINY), t[x])
     for x in range(t.size):
         t[x] = _smaller(_larger(t[x], LEAST_TRANSMISSION), ONE)
+
+
+@inner
+def _spare_highlights(
+    image: np.ndarray, light: np.ndarray, t: np.ndarray, rise: np.ndarray
+) -> None:
+    """Ease t towards 1 as a pixel rises from the airlight to white, so that it never clips."""
+    for x in range(t.size):
+        rise[x] = ZERO
+    for band in range(image.shape[0]):
+        plane, air = image[band], light[band]
+        for x in range(t.size):
+            rise[x] = _larger((plane[x] - air[x]) / (ONE + TINY - air[x]), rise[x])
+    for x in range(t.size):
+        square = t[x] * t[x]
+        t[x] = np.sqrt(square + (ONE - square) * rise[x] * rise[x])
 
 
 @inner
@@ -231,6 +241,8 @@ def recover_rows(
         t = work[3] if out.size else transmission[y]
         _transmission(image, _interpolate(linear, y, y == start, linear_work), air, numbers, t)
         if out.size:
+            if numbers.knee < 1:
+                _spare_highlights(image, air, t, work[0])
             _recover(image, t, air, gains, numbers, clear)
             if numbers.luminance_only:
                 _keep_colour(image, clear, work)

@@ -30,7 +30,6 @@ class Estimate(Graph):
     scene_wide_stages: ClassVar[tuple[str, ...]] = ("airlight", "exposure", "balance")
     radii_per_side: ClassVar[int] = 15
     shadow_guard: ClassVar[float] = 0.0
-    highlight_guard: ClassVar[float] = 0.0
 
     def __init__(
         self,
@@ -206,7 +205,6 @@ class Estimate(Graph):
             self.airlight_map,
             floor=self["t0"] or 0.0,
             shadow_guard=self.shadow_guard * guarded,
-            highlight_guard=self.highlight_guard * guarded,
         )
 
     def draft_at(self, longest: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
