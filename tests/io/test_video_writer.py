@@ -79,7 +79,7 @@ def test_lossless_video_with_odd_sides_stays_lossless(tmp_path):
 
 def test_sound_that_does_not_fit_is_encoded_again_with_a_note(tmp_path):
     source = write_video(tmp_path / "in.mp4", drifting_frames(25), sound="aac")
-    note = "The sound is encoded again, with libopus, to fit this format."
+    note = "some quality of the sound, which this format needs encoded with libopus"
     target = rewritten(source, ".webm", [note])
     with av.open(str(target)) as container:
         sound = np.hstack([frame.to_ndarray() for frame in container.decode(audio=0)])

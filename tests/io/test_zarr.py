@@ -20,7 +20,7 @@ def test_ome_zarr_is_read_and_written_back_as_it_was(tmp_path, zarr_format):
     image = open_zarr(source)
     assert (image.axes, image.channel_axis) == (("c", "y", "x"), 0)
     assert (image.scale, image.translate) == ((1, 0.5, 0.5), (0, 10, 20))
-    assert image.units == (None, "micrometer", "micrometer")
+    assert image.units == (None, "µm", "µm")
 
     write_zarr(tmp_path / "out.zarr", image, workers=2)
     before, after = (zarr.open_group(tmp_path / name, mode="r") for name in ("in.zarr", "out.zarr"))

@@ -1,7 +1,7 @@
 """Stored arrays as dask arrays, and pyramids of them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -24,7 +24,22 @@ class Pyramid:
     axes: tuple[str, ...]
     scale: tuple[float, ...]
     translate: tuple[float, ...]
-    units: tuple[str | None, ...]
+    units: tuple[str | None, ...]  # as symbols, such as µm
+
+    def with_axes(self, order: Sequence[int], levels: list[Any]) -> "Pyramid":
+        """The description of `levels` that have only the axes in `order`."""
+        described = self.axes, self.scale, self.translate, self.units
+        kept: list[Any] = [tuple(values[axis] for axis in order) for values in described]
+        channel_axis = order.index(self.channel_axis) if self.channel_axis in order else None
+        return Pyramid(levels, channel_axis, *kept)
+
+    def transposed(self, order: Sequence[int]) -> "Pyramid":
+        return self.with_axes(order, [level.transpose(order) for level in self.levels])
+
+    @property
+    def map_axes(self) -> list[int]:
+        """Every axis but that of the channels."""
+        return [axis for axis in range(len(self.axes)) if axis != self.channel_axis]
 
 
 def in_blocks(stored: Any, name: str, row_axis: int, channel_axis: int | None) -> Any:

@@ -1,15 +1,18 @@
 """Computing dask tasks with progress, on threads or on the cluster that is connected."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import copy_context
+from pathlib import Path
 from typing import Any
 
 import dask
 from dask.base import get_scheduler
-from dask.system import CPU_COUNT
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.progress import report
+from napari_dehaze.kernels.pool import cores
+from napari_dehaze.progress import report, reporting
 
 
 def current_client() -> Any:
@@ -19,26 +22,43 @@ def current_client() -> Any:
     return getattr(get_scheduler(), "__self__", None)
 
 
-def compute(
-    tasks: Sequence[Any], step: str, workers: int | None, span: tuple[float, float] = (0, 1)
-) -> list[Any]:
-    """The tasks' values. Progress is reported as going through `span` of the whole step."""
+def check_workers_see(path: Path) -> None:
+    """A worker without the folder would read blank chunks, or write where nobody looks."""
+    seen = client.run(path.absolute().exists) if (client := current_client()) else {}
+    if blind := [worker for worker, sees in seen.items() if not sees]:
+        raise DehazeError(
+            f"The worker at {blind[0]} cannot see {path.absolute()}. "
+            "Use a folder that every machine has under the same path."
+        )
 
-    def report_done(fraction: float) -> None:
-        report(step, span[0] + fraction * (span[1] - span[0]))
+
+@contextmanager
+def part_of_progress(start: float, stop: float) -> Iterator[None]:
+    """Report the work inside as going from `start` to `stop` of the whole."""
+    outer = copy_context()
+
+    def pass_on(step: str, fraction: float | None) -> None:
+        outer.run(report, step, None if fraction is None else start + fraction * (stop - start))
+
+    with reporting(pass_on):
+        yield
+
+
+def compute(tasks: Sequence[Any], step: str, workers: int | str) -> list[Any]:
+    """The tasks' values, with progress reported under the name `step`."""
 
     def after_task(key: Any, value: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         done = len(state["finished"])
-        report_done(done / (done + sum(len(state[k]) for k in ("ready", "waiting", "running"))))
+        report(step, done / (done + sum(len(state[k]) for k in ("ready", "waiting", "running"))))
 
-    report_done(0)
+    report(step, 0)
     if client := current_client():
         from distributed import KilledWorker, as_completed
 
         futures = client.compute(list(tasks))
         try:
             for done, _ in enumerate(as_completed(futures, with_results=True), 1):
-                report_done(done / len(futures))
+                report(step, done / len(futures))
             return client.gather(futures)
         except KilledWorker as error:
             raise DehazeError(
@@ -47,6 +67,11 @@ def compute(
         finally:
             client.cancel(futures)
     # A pool of our own, so that no task is still writing when an error gets out.
-    with ThreadPoolExecutor(workers or CPU_COUNT) as pool:
+    with ThreadPoolExecutor(workers if isinstance(workers, int) else cores()) as pool:
         callbacks = [(None, None, None, after_task, None)]
         return list(dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks))
+
+
+def compute_here(tasks: Sequence[Any]) -> list[Any]:
+    """The tasks' values, computed in this thread, which may itself be running a task."""
+    return list(dask.compute(*tasks, scheduler="synchronous", callbacks=[]))

@@ -13,7 +13,7 @@ from napari_dehaze.io.chunks import Pyramid, in_blocks
 from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header
-from napari_dehaze.layout import Layout
+from napari_dehaze.layout import ChannelAxis
 
 _TILE = 512
 _BYTES_WORTH_STREAMING = 2**30
@@ -54,12 +54,12 @@ def open_tiled(path: str | Path) -> Pyramid:
     return pyramid_of(levels, header)
 
 
-def pyramid_of(levels: list[Any], header: Header) -> Pyramid:
+def pyramid_of(levels: list[Any], header: Header, channel_axis: ChannelAxis = "auto") -> Pyramid:
     """Dask arrays with the axes and pixel size of an image file."""
     steps = [header.spacing.get(axis, (1.0, None)) for axis in header.axes]
     return Pyramid(
         levels,
-        Layout.of(header.shape, header.channel_axis).channel_axis,
+        header.layout(channel_axis).channel_axis,
         tuple(header.axes.lower()),
         scale=tuple(step for step, _ in steps),
         translate=(0.0,) * len(steps),
@@ -67,7 +67,19 @@ def pyramid_of(levels: list[Any], header: Header) -> Pyramid:
     )
 
 
-def write_tiled(path: Path, levels: list[Any], header: Header, workers: int | None) -> None:
+def header_of(image: Pyramid) -> Header:
+    """The header that a TIFF of `image` has. Channels that come last are a pixel's samples."""
+    letters = [name.upper() if name in ("t", "z") else "Q" for name in image.axes]
+    rows, columns = image.map_axes[-2:]
+    letters[rows], letters[columns] = "Y", "X"
+    if image.channel_axis is not None:
+        letters[image.channel_axis] = "S" if image.channel_axis > columns else "C"
+    steps = zip(letters, image.scale, image.units, strict=True)
+    spacing = {letter: (step, unit) for letter, step, unit in steps if unit and letter in "TZYX"}
+    return Header.of(image.levels[0], "".join(letters), spacing=spacing)
+
+
+def write_tiled(path: Path, levels: list[Any], header: Header, workers: int | str) -> None:
     """Write dask arrays, the first of which `header` describes, as one tiled BigTIFF."""
     shares = np.cumsum([0] + [level.size for level in levels]) / sum(each.size for each in levels)
     largest, *smaller = (
@@ -85,9 +97,9 @@ def write_tiled(path: Path, levels: list[Any], header: Header, workers: int | No
     )
 
 
-def _tiles(level: Any, row_axis: int, workers: int | None, span: Any) -> Iterator[np.ndarray]:
+def _tiles(level: Any, row_axis: int, workers: int | str, span: Any) -> Iterator[np.ndarray]:
     """The tiles in the file's order, computed a row of blocks at a time."""
-    from napari_dehaze.io.computing import compute
+    from napari_dehaze.io.computing import compute, part_of_progress
 
     height, width = level.shape[row_axis : row_axis + 2]
     band_height = _TILE * -(-level.chunksize[row_axis] // _TILE)
@@ -98,7 +110,8 @@ def _tiles(level: Any, row_axis: int, workers: int | None, span: Any) -> Iterato
     ]
     marks = np.linspace(span[0], span[1], len(bands) + 1).tolist()
     for number, where in enumerate(bands):
-        (band,) = compute([level[where]], "Writing", workers, (marks[number], marks[number + 1]))
+        with part_of_progress(marks[number], marks[number + 1]):
+            (band,) = compute([level[where]], "Writing", workers)
         for top in range(0, len(band), _TILE):
             for left in range(0, width, _TILE):
                 yield band[top : top + _TILE, left : left + _TILE].copy()  # A view would keep it.

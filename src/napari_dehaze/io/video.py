@@ -65,7 +65,7 @@ class Video:
         self.time_base = self.stream.time_base
         self.quarter_turns: int = round(first.rotation / 90) % 4
         deep = max(component.bits for component in first.format.components) > 8
-        self.dtype = np.dtype(np.uint16 if deep else np.uint8)
+        self.dtype: Any = np.dtype(np.uint16 if deep else np.uint8)
         self.rgb_format = "rgb48le" if deep else "rgb24"
         self._width, self._height = first.width, first.height
         self.shape = (len(self._times), *self[0].shape)
@@ -76,7 +76,8 @@ class Video:
     def __reduce__(self) -> tuple[Any, ...]:
         return Video, (self.path,)
 
-    def __getitem__(self, number: int) -> np.ndarray:
+    def __getitem__(self, index: int | tuple[int]) -> np.ndarray:
+        number = index[0] if isinstance(index, tuple) else index
         with self._lock:  # A frame's converter is not thread-safe either.
             pixels = self._decoded(number).to_ndarray(
                 format=self.rgb_format,

@@ -37,7 +37,7 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
     """Write `frames` with `video`'s timing, rotation, colours and sound. Says what was lost."""
     import av
 
-    notes: list[str] = []
+    lost: list[str] = []
     with (
         av.open(str(video.path), metadata_errors="replace") as source,
         av.open(str(target), "w") as output,
@@ -45,11 +45,11 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
         output.metadata.update(source.metadata)
         output.set_chapters(source.chapters())
         pictures = source.streams[video.stream.index]
-        encoder = _add_video_stream(output, video, pictures, notes)
+        encoder = _add_video_stream(output, video, pictures, lost)
         carriers = {
             stream.index: carry
             for stream in (*source.streams.audio, *source.streams.subtitles)
-            if (carry := _add_carried_stream(output, stream, notes))
+            if (carry := _add_carried_stream(output, stream, lost))
         }
         encoded = _encode(encoder, video, frames)
         # A frame for each video packet met keeps the sound beside its pictures in the file.
@@ -61,10 +61,10 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
                 output.mux(carry(packet))
         for packets in encoded:
             output.mux(packets)
-    return notes
+    return lost
 
 
-def _add_video_stream(output: Any, video: Video, original: Any, notes: list[str]) -> Any:
+def _add_video_stream(output: Any, video: Video, original: Any, lost: list[str]) -> Any:
     first = video.decoded(0)
     codec = original.codec_context.codec.canonical_name
     if codec not in _ENCODERS or _ENCODERS[codec][0] not in output.supported_codecs:
@@ -91,9 +91,9 @@ def _add_video_stream(output: Any, video: Video, original: Any, notes: list[str]
     if (matrix := first.side_data.get("DISPLAYMATRIX")) is not None:
         stream.set_display_matrix(np.frombuffer(matrix, np.int32).tolist())
         if output.format.name == "avi":
-            notes.append("AVI cannot hold the rotation. Write .mp4 to keep it.")
+            lost.append("the rotation, which AVI cannot hold")
     if any(component.is_alpha for component in first.format.components):
-        notes.append("Transparency is not kept in videos.")
+        lost.append("transparency")
     return stream
 
 
@@ -144,7 +144,7 @@ def _encode(stream: Any, video: Video, frames: Iterator[np.ndarray]) -> Iterator
     yield timed(stream.encode())
 
 
-def _add_carried_stream(output: Any, stream: Any, notes: list[str]) -> Callable[[Any], Any] | None:
+def _add_carried_stream(output: Any, stream: Any, lost: list[str]) -> Callable[[Any], Any] | None:
     """Add a sound or subtitle stream, and return what turns its packets into the output's."""
     if stream.codec_context is not None and stream.codec_context.name in output.supported_codecs:
         copy = output.add_stream_from_template(stream)
@@ -157,10 +157,10 @@ def _add_carried_stream(output: Any, stream: Any, notes: list[str]) -> Callable[
         return copied
 
     if stream.type != "audio" or stream.codec_context is None:
-        notes.append(f"A {stream.type} track does not fit this format and is left out.")
+        lost.append(f"one {stream.type} track, which this format cannot hold")
         return None
     name, rate = ("aac", stream.rate) if "aac" in output.supported_codecs else ("libopus", 48000)
-    notes.append(f"The sound is encoded again, with {name}, to fit this format.")
+    lost.append(f"some quality of the sound, which this format needs encoded with {name}")
     sound = output.add_stream(name, rate, layout=f"{stream.channels}c")
     sound.metadata.update(stream.metadata)
 

@@ -13,6 +13,19 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.chunks import Pyramid, in_blocks
 from napari_dehaze.layout import Layout
 
+UNIT_SYMBOLS = {
+    "nanometer": "nm",
+    "micrometer": "µm",
+    "millimeter": "mm",
+    "centimeter": "cm",
+    "meter": "m",
+    "kilometer": "km",
+    "millisecond": "ms",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+}
+
 
 @dataclass(frozen=True)
 class ZarrPyramid(Pyramid):
@@ -96,7 +109,7 @@ def _ome(group: zarr.Group, path: Path) -> ZarrPyramid:
         tuple(axis["name"] for axis in axes),
         tuple(scale.tolist()),
         tuple(translate.tolist()),
-        tuple(axis.get("unit") for axis in axes),
+        tuple(UNIT_SYMBOLS.get(axis.get("unit", ""), axis.get("unit")) for axis in axes),
         group.metadata.zarr_format,
         attributes,
         paths,

@@ -1,32 +1,24 @@
 """Writing OME-Zarr images and plain Zarr arrays, block by block."""
 
 import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import zarr
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.chunks import Pyramid
 from napari_dehaze.io.computing import compute
-from napari_dehaze.io.zarr import ZarrPyramid, multiscales_of
+from napari_dehaze.io.zarr import UNIT_SYMBOLS, ZarrPyramid, multiscales_of
 
 _CHUNK_SIDE = 1024
 _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
-_UNIT_NAMES = {
-    "nm": "nanometer",
-    "µm": "micrometer",
-    "mm": "millimeter",
-    "cm": "centimeter",
-    "m": "meter",
-    "ms": "millisecond",
-    "s": "second",
-}
+_UNIT_NAMES = {symbol: name for name, symbol in UNIT_SYMBOLS.items()}
 
 
-def write_zarr(path: Path, image: Pyramid, workers: int | None, must_be_ome: bool = False) -> None:
+def write_zarr(path: Path, image: Pyramid, workers: int | str, must_be_ome: bool = False) -> None:
     """Write the kind of store that `image` came from, or else OME-Zarr 0.4.
 
     The description goes in last, so that what an interruption leaves is no image to any reader.
@@ -75,7 +67,7 @@ def _chunk_side(blocks: tuple[int, ...]) -> int:
     return next((side for side in sides if blocks[0] % side == 0), blocks[0])
 
 
-def _fill(arrays: list[Any], levels: list[Any], workers: int | None) -> None:
+def _fill(arrays: list[Any], levels: list[Any], workers: int | str) -> None:
     tasks = []
     for array, level in zip(arrays, levels, strict=True):
         nothing = ((1,) * len(sides) for sides in level.chunks)
@@ -93,13 +85,13 @@ def _as_ome(image: Pyramid) -> ZarrPyramid:
     """With the axes in OME-Zarr's order, and described as version 0.4 wants."""
     names = _ome_names(image)
     order = sorted(range(len(names)), key=lambda axis: "tczyx".index(names[axis]))
+    image = replace(image, axes=tuple(names)).transposed(order)
     axes = [
-        {"name": names[axis], "type": _AXIS_TYPES[names[axis]]}
-        | ({"unit": _UNIT_NAMES.get(unit, unit)} if (unit := image.units[axis]) else {})
-        for axis in order
+        {"name": name, "type": _AXIS_TYPES[name]}
+        | ({"unit": _UNIT_NAMES.get(unit, unit)} if unit else {})
+        for name, unit in zip(image.axes, image.units, strict=True)
     ]
-    scale, translate = np.take(image.scale, order), np.take(image.translate, order)
-    levels = [da.transpose(level, order) for level in image.levels]
+    levels, scale, translate = image.levels, np.array(image.scale), np.array(image.translate)
     datasets = []
     for number, level in enumerate(levels):
         level_scale = scale * np.divide(levels[0].shape, level.shape)
@@ -110,12 +102,7 @@ def _as_ome(image: Pyramid) -> ZarrPyramid:
         ]
         datasets.append({"path": str(number), "coordinateTransformations": steps})
     return ZarrPyramid(
-        levels,
-        None if image.channel_axis is None else order.index(image.channel_axis),
-        tuple(axis["name"] for axis in axes),
-        tuple(scale),
-        tuple(translate),
-        tuple(axis.get("unit") for axis in axes),
+        **vars(image),
         zarr_format=2,
         attributes={"multiscales": [{"version": "0.4", "axes": axes, "datasets": datasets}]},
         paths=tuple(map(str, range(len(levels)))),
@@ -126,7 +113,7 @@ def _ome_names(image: Pyramid) -> list[str]:
     names = list(image.axes)
     if image.channel_axis is not None:
         names[image.channel_axis] = "c"
-    spatial = [axis for axis in range(len(names)) if axis != image.channel_axis]
+    spatial = image.map_axes
     names[spatial[-2]], names[spatial[-1]] = "y", "x"
     free = [name for name in "tz" if name not in names]
     for axis in spatial[:-2]:

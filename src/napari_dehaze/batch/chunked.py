@@ -1,0 +1,143 @@
+"""Dehazing one image block by block, into Zarr or tiled BigTIFF."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_dehaze.edits import Edits
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io import atomic, tiled
+from napari_dehaze.io.chunks import Pyramid
+from napari_dehaze.io.computing import check_workers_see, compute, part_of_progress
+from napari_dehaze.io.formats import format_named, format_of
+from napari_dehaze.io.header import Header
+from napari_dehaze.io.images import header_for, read_header, read_image, write_image
+from napari_dehaze.io.zarr import open_zarr
+from napari_dehaze.io.zarr_writer import write_zarr
+from napari_dehaze.layout import ChannelAxis, Layout
+from napari_dehaze.result import FrameResult
+from napari_dehaze.scale import StackResult, dehaze_levels
+from napari_dehaze.settings import Settings
+
+_ESTIMATING_SHARE = 0.3
+_SHEET_SIZE = 2000
+_LOST_IN_ZARR = {
+    "icc": "the colour profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "geo_tags": "the georeferencing",
+    "ome_xml": "the OME-XML metadata",
+}
+
+
+def dehaze_chunked(
+    source: Path,
+    target: Path,
+    settings: Settings,
+    *,
+    edits: Edits | None = None,
+    channel_axis: ChannelAxis = "auto",
+    maps: Mapping[str, Path] | None = None,
+    overwrite: bool = True,
+) -> dict[str, Any]:
+    """Write `target`, with every level that `source` has, and give the facts for its record."""
+    if format_named(target) not in ("Zarr", "TIFF"):
+        raise DehazeError(
+            f"{source} is dehazed block by block, which {target.name} cannot take. "
+            "End the output's name with .zarr or .tif."
+        )
+    image, header, settings = _open(source, target, channel_axis, settings)
+    layout, edits = Layout.of(image.levels[0].shape, image.channel_axis), edits or Edits()
+    edits.check_shapes(layout.map_shape, layout.size)
+    results = dehaze_levels(image.levels, layout, settings, edits, quick=False)
+    with part_of_progress(0, _ESTIMATING_SHARE):
+        dehazed = replace(image, levels=[result.image for result in results])
+    with part_of_progress(_ESTIMATING_SHARE, 1):
+        write_maps(maps or {}, image, header, results, overwrite)
+        lost = _write(target, dehazed, header, settings, overwrite)
+    middle = results[0].estimate_at(tuple(count // 2 for count in layout.leading))
+    return {
+        "airlight": np.round(middle.airlight, 6).tolist(),
+        "value_range": list(results[0].value_range),
+        "notes": lost,
+    }
+
+
+def write_maps(
+    maps: Mapping[str, Path],
+    image: Pyramid,
+    header: Header,
+    results: list[StackResult],
+    overwrite: bool,
+) -> None:
+    """Write the named maps of `image`, which has a result for each level."""
+    for name, path in maps.items():
+        if name == "sheet":
+            write_image(path, _sheet(image, results[0]), overwrite=overwrite)
+            continue
+        levels = [getattr(result, name) for result in results]
+        if name == "sky_mask":
+            levels = [level * np.uint8(255) for level in levels]
+        like = header.for_map(levels[0], image.channel_axis)
+        _write(path, image.with_axes(image.map_axes, levels), like, results[0].settings, overwrite)
+
+
+def _open(
+    source: Path, target: Path, channel_axis: ChannelAxis, settings: Settings
+) -> tuple[Pyramid, Header, Settings]:
+    """The image, its header as a TIFF, and the settings with what the file says of its values."""
+    if format_of(source) == "Zarr":
+        check_workers_see(source)
+        store = open_zarr(source, channel_axis)
+        if store.paths and settings["alpha"] == "auto":  # OME-Zarr's channels are all bands.
+            settings = settings.replace(alpha=False)
+        image: Pyramid = store
+        axis = store.channel_axis
+        if format_named(target) == "TIFF" and axis is not None and store.levels[0].shape[axis] == 3:
+            image = store.transposed([*store.map_axes, axis])
+        return image, tiled.header_of(image), settings
+    if tiled.is_tiled(source):
+        check_workers_see(source)
+        header = read_header(source)
+        header = replace(header, dropped=tuple(x for x in header.dropped if "pyramid" not in x))
+        levels = tiled.open_tiled(source).levels
+    else:
+        pixels, header = read_image(source)
+        layout = header.layout(channel_axis)
+        blocks = (*(1 for _ in layout.leading), 2048, 2048, -1)
+        levels = [layout.from_frames(da.from_array(layout.to_frames(pixels), blocks, name=False))]
+    return tiled.pyramid_of(levels, header, channel_axis), header, header.complete(settings)
+
+
+def _write(
+    path: Path, image: Pyramid, header: Header, settings: Settings, overwrite: bool
+) -> list[str]:
+    """Gives what the format has lost."""
+    with atomic.writing(path, overwrite) as partial:
+        if format_named(path) == "TIFF":
+            header, lost = header_for(path, header)
+            tiled.write_tiled(partial, image.levels, header, settings["workers"])
+            return lost
+        partial.mkdir()
+        check_workers_see(partial)
+        is_ome = path.stem.lower().endswith(".ome")
+        write_zarr(partial.absolute(), image, settings["workers"], must_be_ome=is_ome)
+    return [*header.dropped, *(what for key, what in _LOST_IN_ZARR.items() if getattr(header, key))]
+
+
+def _sheet(image: Pyramid, result: StackResult) -> np.ndarray:
+    """The stages of the middle frame, on a thinned copy."""
+    from napari_dehaze.io.sheet import stage_sheet
+
+    layout = Layout.of(image.levels[0].shape, image.channel_axis)
+    middle = tuple(count // 2 for count in layout.leading)
+    step = math.ceil(max(layout.size) / _SHEET_SIZE)
+    thinned = layout.to_frames(image.levels[0])[middle][::step, ::step]
+    (pixels,) = compute([thinned], "Reading", result.settings["workers"])
+    small = FrameResult(pixels, Layout(pixels.shape, 2), result.estimate_at(middle), Edits())
+    return stage_sheet(pixels, small)

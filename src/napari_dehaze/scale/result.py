@@ -1,0 +1,86 @@
+"""The result for a stack or a chunked image."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from napari_dehaze.edits import Edits
+from napari_dehaze.layout import Layout
+from napari_dehaze.maps import MAP_DTYPES, render
+from napari_dehaze.methods import Estimate
+from napari_dehaze.progress import report
+from napari_dehaze.result import FrameResult, Result
+from napari_dehaze.scale.frames import Index
+from napari_dehaze.scale.timeline import Timeline
+
+
+class StackResult(Result):
+    """Maps of `pixels`, which are (..., rows, columns, channels) at any level of a pyramid.
+
+    The `airlight` has the leading axes too.
+    """
+
+    def __init__(self, pixels: Any, layout: Layout, timeline: Timeline, *, lazy: bool) -> None:
+        super().__init__(timeline.settings, Edits())
+        self._pixels, self._layout, self._timeline, self._lazy = pixels, layout, timeline, lazy
+
+    def estimate_at(self, index: Index) -> Estimate:
+        """One frame's estimate, as the maps use it. It is kept for a while."""
+        return self._timeline.estimate_at(index)
+
+    def frame(self, index: Index) -> Result:
+        """The result for one frame, channels last, whose pixels are read into memory."""
+        pixels = np.asarray(self._pixels[index])
+        return FrameResult(pixels, Layout(pixels.shape, 2), self.estimate_at(index), Edits())
+
+    def _compute(self, name: str) -> Any:
+        layout, timeline = self._layout, self._timeline
+        if name == "value_range":
+            if timeline.frames.value_range != "auto":
+                return tuple(map(float, timeline.frames.value_range))
+            encoding = self.estimate_at((0,) * len(layout.leading)).scene.encoding
+            return encoding.low, encoding.high
+        if name == "airlight":
+            return self._airlight()
+        if name in ("sky_mask", "regions") and (given := self._given(name)) is not None:
+            return given
+        if self._lazy:
+            from napari_dehaze.scale.lazy import lazy_map
+
+            values = lazy_map(name, self._pixels, timeline)
+        else:
+            values = self._rendered(name)
+        return layout.from_frames(values) if name == "image" else values
+
+    def _airlight(self) -> Any:
+        leading = self._timeline.frames.leading
+        if self._lazy and not self._timeline.frames.is_single:
+            from napari_dehaze.scale.lazy import lazy_airlight
+
+            return lazy_airlight(self._timeline)
+        colours = [self.estimate_at(index).airlight for index in np.ndindex(leading)]
+        return np.reshape(colours, (*leading, -1))
+
+    def _given(self, name: str) -> Any:
+        """A mask that was passed in at this size, for every frame."""
+        given, shape = getattr(self._timeline.edits, name), self._layout.map_shape
+        if given is None or given.shape not in (shape, self._layout.size):
+            return None
+        if self._lazy:
+            import dask.array
+
+            given = dask.array.asarray(given)
+        else:
+            given = np.asarray(given)
+        return np.broadcast_to(given, shape).astype(bool if name == "sky_mask" else given.dtype)
+
+    def _rendered(self, name: str) -> np.ndarray:
+        if name == "image":
+            values = np.empty_like(self._pixels)
+        else:
+            values = np.empty(self._layout.map_shape, MAP_DTYPES[name])
+        for done, index in enumerate(np.ndindex(self._layout.leading)):
+            report("frames", done / math.prod(self._layout.leading))
+            values[index] = render(name, self.estimate_at(index), self._pixels[index])
+        return values
