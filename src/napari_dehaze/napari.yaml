@@ -37,6 +37,53 @@ contributions:
     - id: napari-dehaze.batch
       title: Batch
       python_name: napari_dehaze.plugin.batch:BatchWidget
+    - id: napari-dehaze.open
+      title: Open Image or Video...
+      python_name: napari_dehaze.plugin.reader:open_files
+    - id: napari-dehaze.read
+      title: Read an image
+      python_name: napari_dehaze.plugin.reader:get_reader
+    - id: napari-dehaze.write_image
+      title: Write an image
+      python_name: napari_dehaze.plugin.writer:write_image_layer
+    - id: napari-dehaze.write_labels
+      title: Write labels
+      python_name: napari_dehaze.plugin.writer:write_labels_layer
+    - id: napari-dehaze.landscape
+      title: Landscape sample
+      python_name: napari_dehaze.plugin.samples:landscape
+    - id: napari-dehaze.motorcycle
+      title: Motorcycle sample
+      python_name: napari_dehaze.plugin.samples:motorcycle
+    - id: napari-dehaze.grey_hills
+      title: Grey hills sample
+      python_name: napari_dehaze.plugin.samples:grey_hills
+
+  # napari asks which plugin to use whenever two claim a name, so PNG, JPEG and TIFF are left out.
+  readers:
+    - command: napari-dehaze.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.heic", "*.heif", "*.hif", "*.zarr",
+        "*.dng", "*.arw", "*.cr2", "*.cr3", "*.nef", "*.nrw", "*.orf", "*.pef", "*.raf", "*.rw2",
+        "*.srw", "*.mp4", "*.m4v", "*.mov", "*.mkv", "*.webm", "*.avi", "*.mpg", "*.mpeg", "*.mts",
+        "*.m2ts", "*.wmv", "*.flv",
+      ]
+
+  writers:
+    - command: napari-dehaze.write_image
+      display_name: image with its metadata
+      layer_types: [image]
+      filename_extensions: [.tif, .tiff, .png, .jpg, .jpeg, .webp, .bmp, .heic]
+    - command: napari-dehaze.write_labels
+      display_name: labels
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff, .png]
+
+  sample_data:
+    - {command: napari-dehaze.landscape, key: landscape, display_name: Landscape (simulated haze)}
+    - {command: napari-dehaze.motorcycle, key: motorcycle, display_name: Motorcycle (simulated haze)}
+    - {command: napari-dehaze.grey_hills, key: grey_hills, display_name: Grey hills (simulated haze)}
 
   widgets:
     - {command: napari-dehaze.dehaze, display_name: Dehaze}
@@ -74,4 +121,5 @@ contributions:
     napari/layers/measure:
       - command: napari-dehaze.depth
     napari/file/io_utilities:
+      - command: napari-dehaze.open
       - command: napari-dehaze.batch

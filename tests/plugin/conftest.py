@@ -35,3 +35,23 @@ def open_widget(viewer):
 def finish(qtbot):
     """Wait until a dock's background work has ended."""
     return lambda dock: qtbot.waitUntil(lambda: not dock.runner.busy, timeout=180_000)
+
+
+@pytest.fixture
+def run_stage(open_widget, finish, viewer):
+    """Open a stage's widget, set controls by name, press Run, and give the layer it made."""
+
+    def run(name, method=None, **values):
+        dock = open_widget(name)
+        if method:
+            dock.method.value = method
+        for key, value in values.items():
+            controls = [*dock.inputs.values(), *dock.form, *dock.input_form]
+            next(control for control in controls if control.name == key).value = value
+        viewer.layers.selection.clear()
+        dock.button.native.click()
+        finish(dock)
+        assert viewer.layers.selection.active is not None, dock.runner.bar.message.text()
+        return viewer.layers.selection.active
+
+    return run

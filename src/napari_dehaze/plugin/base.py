@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-from magicgui.widgets import Widget
+from magicgui.widgets import Container, Widget
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import QApplication, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
@@ -60,6 +60,19 @@ class Dock(QScrollArea):
         for widget in widgets:
             native = widget.native if isinstance(widget, Widget) else widget
             self._column.insertWidget(self._column.count() - 1, native)
+
+    def align(self, *forms: Container) -> None:
+        """Give the labels of several forms one width, so that their controls line up."""
+        labels = [
+            label
+            for form in forms
+            for control in form
+            if (row := control.native.parent()) is not form.native
+            for label in row.findChildren(QLabel)[:1]
+        ]
+        width = max(label.sizeHint().width() for label in labels)
+        for label in labels:
+            label.setMinimumWidth(width)
 
     def new_runner(self) -> Runner:
         self._runners.append(Runner())

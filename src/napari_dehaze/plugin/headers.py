@@ -10,6 +10,13 @@ from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header
 
 HEADER_KEY = "napari-dehaze header"
+PATH_KEY = "napari-dehaze path"
+LABELS_MARK = (b"tEXt", b"napari-dehaze\0labels")  # a PNG chunk
+
+
+def path_of(layer: Layer) -> str | None:
+    """The file that a layer was read from, by our reader or another."""
+    return layer.metadata.get(PATH_KEY) or layer.source.path
 
 
 def header_of(layer: Layer) -> Header | None:

@@ -6,10 +6,24 @@ import zlib
 from collections.abc import Callable
 from threading import RLock
 from typing import Any
+from uuid import uuid4
 
+import dask.array as da
 import numpy as np
 
 Index = tuple[int, ...]
+
+
+def by_frame(compute: Callable[[Index], np.ndarray], shape: Index, dtype: Any) -> da.Array:
+    """A lazy stack of the maps that `compute(index)` gives."""
+    leading = len(shape) - 2
+
+    def block(block_id: Index) -> np.ndarray:
+        return compute(block_id[:leading]).astype(dtype)[(None,) * leading]
+
+    chunks = (*((1,) * count for count in shape[:-2]), *((side,) for side in shape[-2:]))
+    meta = np.empty((0,) * len(shape), dtype)
+    return da.map_blocks(block, chunks=chunks, meta=meta, name=f"frames-{uuid4().hex}")
 
 
 class MaskStack:
@@ -53,6 +67,11 @@ class MaskStack:
             for index in sorted(self._written)
             if zlib.crc32(self._pixels[index].data) != self._checksums[index]
         }
+
+    def snapshot(self) -> da.Array:
+        """The labels as they are now, still lazily."""
+        painted, compute, dtype = self.painted(), self._compute, self.dtype
+        return by_frame(lambda i: painted[i] if i in painted else compute(i), self.shape, dtype)
 
     def _load(self, key: Any) -> list[Index]:
         """Compute the frames that `key` touches, and list them."""

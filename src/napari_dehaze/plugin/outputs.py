@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer
 from napari.viewer import Viewer
+from psygnal import SignalInstance
 
+from napari_dehaze import __version__
 from napari_dehaze.plugin.headers import HEADER_KEY
 from napari_dehaze.plugin.looks import LOOKS, Look
 from napari_dehaze.plugin.records import KEY, find, fingerprint, is_edited, record, release
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
     from napari_dehaze.edits import Edits
 
 EDITS_KEY = "napari-dehaze edits"
-_VERSION = version("napari-dehaze")
+
+shown = SignalInstance((object,))  # a layer has been added or updated
 
 
 @dataclass(eq=False)
@@ -77,6 +79,7 @@ def show(
     if layer is not None and all(getattr(layer, key) == fixed[key] for key in fixed):
         _update(layer, output, changing)
         _stamp(layer, source, output, owner)
+        shown.emit(layer)
         return layer
 
     del fixed["ndim"]
@@ -92,6 +95,7 @@ def show(
         viewer.layers.remove(layer)
     viewer.layers.insert(position, new)
     new.visible = visible
+    shown.emit(new)
     return new
 
 
@@ -99,7 +103,7 @@ def _properties(source: Source, output: Output) -> tuple[dict[str, Any], dict[st
     """What a layer is made with for good, and what an update may change."""
     look, fixed = output.style, dict[str, Any]()
     if look.kind == "points":
-        shape = source.geometry.shape[-output.data.shape[1] :]
+        shape = (*source.map_leading, *source.layout.size)[-output.data.shape[1] :]
     else:
         fixed["multiscale"] = isinstance(output.data, list)
         shape = (output.data[0] if fixed["multiscale"] else output.data).shape
@@ -138,8 +142,10 @@ def _stamp(layer: Layer, source: Source, output: Output, owner: str) -> None:
         "stage": output.stage,
         "method": output.settings.method,
         "settings": dict(output.settings),
-        "version": _VERSION,
+        "version": __version__,
         "source": source.id,
+        "channels": source.channels,
+        "path": source.path,
         "owner": owner,
         "id": str(layer.unique_id),
         "fingerprint": output.fingerprint,

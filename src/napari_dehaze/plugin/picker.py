@@ -8,6 +8,7 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QComboBox
 
+from napari_dehaze.plugin.misread import MisreadNotice
 from napari_dehaze.plugin.records import by_id, record
 from napari_dehaze.plugin.sources import Source, channel_choices, read_source
 from napari_dehaze.plugin.worker import Runner
@@ -65,12 +66,20 @@ class SourcePicker(Container):
         )
         super().__init__(widgets=[self.image, self.channels])
         self.margins = (0, 0, 0, 0)
+        self.notice = MisreadNotice(viewer, runner, self._choose)
+        self.native.layout().addWidget(self.notice)
         self.image.changed.connect(self._on_image, priority=1)
         self._on_image()
 
     @property
     def layer(self) -> Image | None:
         return self.image.value
+
+    @property
+    def has_frames(self) -> bool:
+        if self.layer is None:
+            return False
+        return len(self.layer.data.shape) - isinstance(self.channels.value, int) > 2
 
     def read(self) -> Source:
         self.channels.reset_choices()
@@ -86,7 +95,12 @@ class SourcePicker(Container):
             self.channels.value = "layers"
         self.channels.visible = len(self.channels.choices) > 1
 
+    def _choose(self, layer: Layer) -> None:
+        if layer in self.image.choices:
+            self.image.value = layer
+
     def _on_image(self) -> None:
+        self.notice.examine(self.layer)
         with self.channels.changed.blocked():
             self.channels.choices = []
             self.channels.reset_choices()

@@ -13,7 +13,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.header import Header
 from napari_dehaze.layout import Layout
 from napari_dehaze.plugin.geometry import Geometry
-from napari_dehaze.plugin.headers import header_of
+from napari_dehaze.plugin.headers import header_of, path_of
 from napari_dehaze.plugin.records import record
 from napari_dehaze.settings import Settings
 
@@ -38,7 +38,8 @@ class Source:
     frame: tuple[int, ...]  # the frame in view, as an index over `layout.leading`
     rgb: bool
     channel_axis: int | None
-    header: Header | None  # of the file, if there is one
+    path: str | None  # of the file, if there is one
+    header: Header | None
 
     def complete(self, settings: Settings) -> Settings:
         """Add what the file says about its values, as the command line does."""
@@ -69,13 +70,15 @@ class Source:
         return Layout.of(data.shape, self.channel_axis).to_frames(data)[self.frame]
 
     @property
-    def map_leading(self) -> tuple[int, ...]:
-        """The leading shape of a map's layer.
+    def gap_axis(self) -> int | None:
+        """napari aligns axes from the right, so maps keep a channel axis that is in the middle."""
+        return None if self.rgb else self.channel_axis or None
 
-        napari aligns axes from the right, so channels in the middle keep an axis of length 1.
-        """
-        leading, axis = self.layout.leading, self.channel_axis
-        return leading if self.rgb or not axis else (*leading[:axis], 1, *leading[axis:])
+    @property
+    def map_leading(self) -> tuple[int, ...]:
+        """The leading shape of a map's layer."""
+        leading, axis = self.layout.leading, self.gap_axis
+        return (*leading[:axis], 1, *leading[axis:]) if axis else leading
 
 
 def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None = None) -> Source:
@@ -107,6 +110,7 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
         frame=frame,
         rgb=rgb,
         channel_axis=channel_axis,
+        path=path_of(layer),
         header=header_of(layer) if channels == likeliest else None,
     )
 
@@ -122,7 +126,8 @@ def as_array(data: Any) -> Any:
         return data
     if isinstance(getattr(data, "data", None), np.ndarray | da.Array):
         return data.data
-    return da.from_array(data, chunks=getattr(data, "chunks", None) or "auto", name=False)
+    chunks = getattr(data, "chunks", None) or "auto"
+    return da.from_array(data, chunks, name=False, meta=np.empty((0,) * data.ndim, data.dtype))
 
 
 def split_channels(viewer: Viewer, layer: Image) -> list[Image]:
@@ -164,11 +169,14 @@ def channel_choices(viewer: Viewer, layer: Image) -> list[tuple[str, Channels]]:
         choices += [(f"along axis {axis} ({shape[axis]})", axis) for axis in axes]
     if group := split_channels(viewer, layer):
         return [(f"{len(group)} split layers", "layers"), *choices]
-    likeliest = _guess_channel_axis(shape, layer.axis_labels)
+    likeliest = _guess_channel_axis(layer)
     return sorted(choices, key=lambda choice: choice[1] != likeliest)
 
 
-def _guess_channel_axis(shape: tuple[int, ...], labels: tuple[str, ...]) -> int | None:
+def _guess_channel_axis(layer: Image) -> int | None:
+    shape, labels, header = tuple(layer.data.shape), layer.axis_labels, header_of(layer)
+    if header is not None and header.shape == shape:
+        return header.layout().channel_axis
     labelled = [axis for axis, label in enumerate(labels) if label.lower() in _CHANNEL_LABELS]
     if labelled:
         return labelled[0]

@@ -1,0 +1,70 @@
+"""Open images, videos or OME-Zarr stores in napari, with the Dehaze dock.
+
+napari-dehaze view hazy.jpg
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+
+from napari_dehaze.cli.messages import say
+from napari_dehaze.errors import DehazeError
+
+_BINDINGS = ("PySide6", "PyQt6", "PyQt5")
+_PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
+_INSTEAD = "`napari-dehaze run FILE -o OUTPUT` needs no window."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="what to open")
+
+
+def main(args: argparse.Namespace) -> int:
+    _require_viewer()
+    from napari_dehaze.plugin.launch import open_viewer, run
+    from napari_dehaze.plugin.reader import read_layer
+
+    layers = []
+    for path in args.files:
+        try:
+            layers.append(read_layer(path))
+        except DehazeError as error:
+            say(f"error: {error}")
+    if layers or not args.files:
+        _viewer, _dock = open_viewer(layers)
+        run()
+    return int(len(layers) < len(args.files))
+
+
+def view_demo() -> None:
+    """Open napari on a dehazed sample, and return when it is closed."""
+    _require_viewer()
+    from napari_dehaze.plugin.launch import open_demo, run
+
+    _viewer, _dock = open_demo()
+    run()
+
+
+def why_no_viewer() -> str | None:
+    """A sentence on why napari cannot open a window here, if it cannot."""
+    if not any(find_spec(binding) for binding in _BINDINGS):
+        return 'No Qt binding is installed. Add one with: pip install "napari-dehaze[gui]".'
+    if sys.platform in ("win32", "darwin"):
+        return None
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if not has_display or os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        return "There is no display to open a window on."
+    # Qt aborts the whole process if the display is dead or a system library is missing.
+    probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, text=True)
+    if probe.returncode:
+        lines = probe.stderr.strip().splitlines() or ["it gives no reason"]
+        cause = lines[-1] if lines[0].startswith("Traceback") else lines[0]
+        return f"Qt cannot open a window on this display ({cause.strip()})."
+    return None
+
+
+def _require_viewer() -> None:
+    if reason := why_no_viewer():
+        raise DehazeError(f"{reason} {_INSTEAD}")

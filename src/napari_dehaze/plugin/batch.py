@@ -1,0 +1,104 @@
+"""The Batch widget: a folder at a time, with the Dehaze dock's settings."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from magicgui.types import FileDialogMode
+from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, PushButton, TextEdit
+from napari.viewer import Viewer
+
+from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.base import Dock, paragraph
+from napari_dehaze.plugin.controls import tooltip
+from napari_dehaze.plugin.dock import DehazeWidget
+from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.settings import Settings
+
+
+class BatchWidget(Dock):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.input = _folder("From", "The folder of hazy images; or type a file or a pattern.")
+        self.output = _folder("To", "The folder for the results, which keep their names.")
+        self.format = ComboBox(
+            label="Format",
+            choices=[("as the input", None), *((name, name) for name in FORMATS)],
+            tooltip="The format of the images written.",
+        )
+        self.recursive = CheckBox(text="Include subfolders", tooltip="Their structure is kept.")
+        self.maps = CheckBox(
+            text="Write the stage maps too", tooltip="As lossless TIFF, and a captioned sheet."
+        )
+        self.overwrite = CheckBox(
+            text="Replace earlier results",
+            tooltip=tooltip("If off, a new run resumes the last. An input is never replaced."),
+        )
+        self.button = PushButton(text="Run", tooltip="Dehaze every image in the folder.")
+        self.button.clicked.connect(self.run)
+        self.log = TextEdit(tooltip="The settings used, and what became of each file.")
+        self.log.read_only = True
+        self.log.native.hide()
+        self._form = Container(widgets=[self.input, self.output, self.format])
+        self._form.margins = (0, 0, 0, 0)
+        about = paragraph("Uses the settings in the Dehaze dock, or the defaults if it is closed.")
+        self.add(about, self._form, self.recursive, self.maps, self.overwrite)
+        self.add(self.button, self.runner.bar, self.log)
+
+    def settings(self) -> Settings:
+        docks = self.viewer.window.dock_widgets.values()
+        return next((d.settings() for d in docks if isinstance(d, DehazeWidget)), Settings())
+
+    def run(self) -> None:
+        with notifying():
+            source, target = (edit.line_edit.value.strip() for edit in (self.input, self.output))
+            if not source or not target:
+                raise DehazeError("Choose a folder to read from and a folder to write to.")
+            options = Options(self.settings(), overwrite=self.overwrite.value)
+            choices = (self.recursive.value, MAPS if self.maps.value else (), self.format.value)
+            self.log.native.setPlainText(repr(options.settings))
+            self.log.native.show()
+            self.runner.start(partial(_work, source, target, options, *choices), self._tell)
+
+    def _tell(self, news: Outcome | str) -> None:
+        if isinstance(news, str):
+            self.runner.say(news)
+            return
+        name = news.job.target.name
+        line = {"done": name, "kept": f"{name}: already done", "failed": news.message}[news.status]
+        lost = f" (has lost {'; '.join(news.notes)})" if news.notes else ""
+        self.log.native.append(tooltip(line + lost))
+
+
+def _folder(label: str, help: str) -> FileEdit:
+    edit = FileEdit(mode=FileDialogMode.EXISTING_DIRECTORY, label=label, tooltip=help)
+    edit.line_edit.tooltip = edit.choose_btn.tooltip = help
+    edit.line_edit.value, edit.choose_btn.text = "", "Browse"
+    return edit
+
+
+def _work(
+    source: str,
+    target: str,
+    options: Options,
+    recursive: bool,
+    maps: tuple[str, ...],
+    format: str | None,
+) -> Iterator[Outcome | str]:
+    """Each file's outcome, and then a summary."""
+    from napari_dehaze.batch.planning import plan
+    from napari_dehaze.batch.running import run
+
+    inputs = [Path(source).expanduser()]
+    batch = plan(inputs, f"{target}/", recursive=recursive, maps=maps, format=format)
+    counts = Counter[str]()
+    with closing(run(batch, options)) as outcomes:
+        for outcome in outcomes:
+            counts[outcome.status] += 1
+            yield outcome
+    if counts["failed"]:
+        raise DehazeError(f"{batch.summary(counts)} The Batch widget lists the causes.")
+    yield batch.summary(counts)

@@ -1,0 +1,135 @@
+"""What the layers of earlier stages hand on to a later one.
+
+A layer of ours that nobody has edited hands on the settings and edits that made it, so that a
+chain of widgets computes exactly what one click does. Any other layer hands on its pixels.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels, Layer, Points
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.controls import names_in
+from napari_dehaze.plugin.mask_stack import MaskStack
+from napari_dehaze.plugin.outputs import EDITS_KEY
+from napari_dehaze.plugin.records import is_edited, record
+from napari_dehaze.plugin.sources import Source, levels_of
+from napari_dehaze.settings import SETTINGS
+
+
+@dataclass(frozen=True)
+class Link:
+    """A stage in the chain: the label and type of its layer, and its group of settings."""
+
+    label: str
+    kind: type[Layer]
+    group: str
+    by_method: bool = False  # whether the methods compute it differently
+
+
+LINKS = {
+    "dark_channel": Link("Dark channel", Image, "dark_channel"),
+    "sky_mask": Link("Sky mask", Labels, "sky"),
+    "regions": Link("Regions", Labels, "regions"),
+    "airlight": Link("Airlight", Points, "airlight", by_method=True),
+    "coarse": Link("Coarse map", Image, "transmission", by_method=True),
+    "transmission": Link("Transmission", Image, "refinement", by_method=True),
+}
+_ENOUGH_PIXELS = 2048  # a side, for a level of someone else's pyramid
+
+
+@dataclass
+class Handed:
+    """Values for `Settings`, fields for `Edits`, and where the user has put the airlight."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    edits: dict[str, Any] = field(default_factory=dict)
+    airlight_at: np.ndarray | None = None  # rows of (row, column), as shares of the frame
+
+
+def made_for(layer: Layer, source_id: str, stage: str, method: str) -> bool:
+    """Whether we made this layer as that stage of that image, in the way `method` does."""
+    made = record(layer) or {}
+    return (made.get("source"), made.get("stage")) == (source_id, stage) and (
+        made["method"] == method or not LINKS[stage].by_method
+    )
+
+
+def hand_on(source: Source, method: str, layers: Mapping[str, Layer], one_mask: bool) -> Handed:
+    """Gather from `layers`, by stage. With `one_mask`, the masks in view serve every frame."""
+    handed = Handed()
+    intact = {
+        stage: layer
+        for stage, layer in layers.items()
+        if made_for(layer, source.id, stage, method)
+        and not (one_mask and isinstance(layer, Labels))
+        and not is_edited(layer)
+    }
+    groups = [link.group for link in LINKS.values()]
+    # A layer speaks for the stages before it, unless their own layers are given too.
+    for own_only in (False, True):
+        for stage, layer in intact.items():
+            position = list(LINKS).index(stage)
+            span = slice(position if own_only else 0, position + 1)
+            settings, edits = (record(layer) or {})["settings"], layer.metadata.get(EDITS_KEY)
+            handed.values |= {n: settings[n] for n in names_in(*groups[span]) if n in settings}
+            names = [name.replace("airlight", "region_settings") for name in list(LINKS)[span]]
+            handed.edits |= {name: getattr(edits, name, None) for name in names}
+
+    for stage, layer in layers.items():
+        if stage == "airlight" and stage not in intact:
+            handed.airlight_at = _positions(source, layer)
+        elif stage not in intact:
+            handed.edits[stage] = _pixels(source, layer, one_mask)
+    handed.values = {k: v for k, v in handed.values.items() if method in SETTINGS[k].defaults}
+    handed.edits = {name: value for name, value in handed.edits.items() if value is not None}
+    return handed
+
+
+def _pixels(source: Source, layer: Layer, one_mask: bool) -> Any:
+    """A copy of a map, for one frame or for each, which further painting leaves alone."""
+    data = layer.data
+    if not isinstance(data, MaskStack):
+        levels = levels_of(layer)
+        data = next((x for x in levels[::-1] if max(x.shape[-2:]) >= _ENOUGH_PIXELS), levels[0])
+    _check_covers(source, layer)
+    if isinstance(data, MaskStack):
+        data = data.snapshot()
+    if data.ndim > 2:
+        if data.shape[:-2] not in (source.layout.leading, source.map_leading):
+            data = data.max(axis=source.channel_axis)  # painted while some channel was in view
+        data = data.reshape(*source.layout.leading, *data.shape[-2:])
+        data = data[source.frame] if one_mask and isinstance(layer, Labels) else data
+    if isinstance(layer, Image) and data.dtype.kind in "iu":
+        return data / np.float32(np.iinfo(data.dtype).max)
+    return data.copy()
+
+
+def _check_covers(source: Source, layer: Layer) -> None:
+    """A map may have another resolution than the image only if it is scaled to match."""
+    shape, size = tuple(layer.data.shape), source.layout.size
+    extent = np.multiply(size, source.geometry.physical.scale[-2:])
+    covers = np.allclose(np.multiply(shape[-2:], layer.scale[-2:]), extent, rtol=0.005, atol=0)
+    leadings = ((), source.layout.leading, source.map_leading, source.geometry.shape[:-2])
+    if not (shape[-2:] == size or covers) or shape[:-2] not in leadings:
+        raise DehazeError(
+            f"The layer {layer.name!r} has shape {shape}, but {source.name!r} needs "
+            f"{source.layout.map_shape}. Choose a layer made for this image."
+        )
+
+
+def _positions(source: Source, layer: Points) -> np.ndarray:
+    plane = source.geometry.take([len(source.geometry.shape) - n for n in (2, 1)])
+    world = np.array([layer.data_to_world(point)[-2:] for point in layer.data]).reshape(-1, 2)
+    pixels = np.reshape(plane.physical.inverse(plane.affine.inverse(world)), (-1, 2))
+    shares = (pixels + 0.5) / source.layout.size
+    shares = shares[((shares >= 0) & (shares < 1)).all(axis=1)]
+    if not len(shares):
+        raise DehazeError(
+            f"The layer {layer.name!r} has no point on {source.name!r}. "
+            "Put one on the thickest haze, or let the airlight be found."
+        )
+    return shares

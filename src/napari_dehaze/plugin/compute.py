@@ -1,0 +1,155 @@
+"""Any stage of any source as an `Output`. Import it in a worker: it loads the compiler."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_dehaze.edits import Edits
+from napari_dehaze.encoding import check_dtype
+from napari_dehaze.io.computing import compute
+from napari_dehaze.layout import Layout
+from napari_dehaze.maps import render
+from napari_dehaze.methods import Estimate
+from napari_dehaze.plugin.chain import Handed
+from napari_dehaze.plugin.looks import LOOKS, Look
+from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame
+from napari_dehaze.plugin.outputs import Output
+from napari_dehaze.plugin.sources import Source
+from napari_dehaze.progress import report
+from napari_dehaze.scale import dehaze_levels
+from napari_dehaze.settings import Settings
+
+_MOST_RINGS = 8
+_RINGS_PER_SIDE = 25
+
+
+class Run:
+    """The frame in view is computed at once; other frames and pyramid levels when shown."""
+
+    def __init__(self, source: Source, settings: Settings, edits: Edits) -> None:
+        check_dtype(source.data.dtype)
+        self.source, self.settings, self.edits = source, source.complete(settings), edits
+        self._results = dehaze_levels(source.levels, source.layout, self.settings, edits)
+        self._in_memory = isinstance(source.data, np.ndarray) and not source.multiscale
+
+    @classmethod
+    def handed(cls, source: Source, settings: Settings, handed: Handed) -> "Run":
+        """The run that follows from the layers of earlier stages."""
+        if handed.airlight_at is not None:
+            planes = cls(source, settings, Edits()).estimate.scene.planes
+            rows, columns = (handed.airlight_at * planes.shape[1:]).astype(int).T
+            colour = planes[:, rows, columns].mean(axis=1)
+            settings = settings.replace(airlight=colour.clip(0, 1))
+        return cls(source, settings, Edits(**handed.edits))
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """That of the frame in view."""
+        return self._results[0].estimate_at(self.source.frame)
+
+    def output(self, stage: str) -> Output:
+        if stage == "airlight":
+            return self._airlight()
+        if LOOKS[stage].kind == "labels":
+            return Output(stage, self._mask(stage), self.settings, self.edits)
+        is_picture = LOOKS[stage].is_picture
+        data, in_view = self._pixels("image" if is_picture else stage)
+        limits = None
+        if is_picture:
+            limits = self.estimate.scene.encoding.low, self.estimate.scene.encoding.high
+        elif stage == "depth":
+            limits = 0, float(in_view.max()) or 1
+        return Output(stage, data, self.settings, self.edits, limits)
+
+    def sky_steps(self) -> list[Output]:
+        """The sky finder's pictures before the last, at working size."""
+        first = self.estimate.sky_steps()
+        outputs = []
+        for name, picture in list(first.items())[:-1]:
+
+            def step(index: Index, name: str = name) -> np.ndarray:
+                return self._results[0].estimate_at(index).sky_steps()[name]
+
+            data: Any = picture.astype(np.float32)
+            # A gradient is mostly faint, and its few strong edges would hide the rest.
+            top = 1.0 if picture.dtype == bool else float(np.percentile(data, 99)) or 1.0
+            if self.source.layout.leading:
+                data = by_frame(self._by_layer_index(step), self._shape(data.shape), np.float32)
+            look = Look(f"sky step: {name.replace('_', ' ')}")
+            outputs.append(Output(f"sky {name}", data, self.settings, None, (0, top), look))
+        return outputs
+
+    def _pixels(self, name: str) -> tuple[Any, np.ndarray]:
+        """A layer's data, and the frame in view at some resolution."""
+        source, layout = self.source, self.source.layout
+        report(name.replace("_", " "))
+        if self._in_memory and not layout.leading:
+            values = render(name, self.estimate, source.frame_pixels())
+            return layout.from_frames(values) if name == "image" else values, values
+
+        # Rendering a little now runs the slow stages here, and not on the GUI thread.
+        leadings = [Layout.of(x.shape, source.channel_axis).leading for x in source.levels]
+        smallest = leadings.count(layout.leading) - 1  # that still has every frame
+        (pixels,) = compute([source.frame_pixels(smallest)], "Reading", self.settings["workers"])
+        in_view = render(name, self.estimate, pixels)
+        levels = [result._compute(name) for result in self._results]
+        if name != "image" and source.gap_axis:
+            levels = [np.expand_dims(level, source.gap_axis) for level in levels]
+        return levels if source.multiscale else levels[0], in_view
+
+    def _mask(self, name: str) -> Any:
+        """Labels that can be painted: at full size if the image is in memory, else working size."""
+        source = self.source
+
+        def frame(index: Index) -> np.ndarray:
+            estimate = self._results[0].estimate_at(index)
+            if self._in_memory:
+                return render(name, estimate, source.layout.to_frames(source.data)[index])
+            return estimate.sky if name == "sky_mask" else estimate.regions
+
+        in_view = frame(source.frame)
+        if not source.layout.leading:
+            return in_view
+        dtype = np.uint8 if name == "sky_mask" else np.int32
+        return MaskStack(self._shape(in_view.shape), dtype, self._by_layer_index(frame))
+
+    def _shape(self, size: tuple[int, ...]) -> tuple[int, ...]:
+        return *self.source.map_leading, *size
+
+    def _by_layer_index(self, function: Callable[[Index], Any]) -> Callable[[Index], Any]:
+        """A layer's index may have an axis for the channels, which a frame's has not."""
+        axis = self.source.gap_axis
+        return lambda index: function(tuple(at for n, at in enumerate(index) if n != axis))
+
+    def _airlight(self) -> Output:
+        """A ring round each of the largest patches in which it was found, in the frame in view."""
+        source, estimate = self.source, self.estimate
+        size = np.array(source.layout.size)
+        cells = (
+            _patch_centres(estimate) if self.settings["airlight"] == "auto" else np.empty((0, 2))
+        )
+        frame = list(source.frame)
+        if source.gap_axis:
+            frame.insert(source.gap_axis, 0)
+        points = np.empty((len(cells), len(frame) + 2))
+        points[:, :-2], points[:, -2:] = frame, (cells + 0.5) * size / estimate.scene.grid - 0.5
+        features = {
+            f"airlight {band}": np.full(len(points), value)
+            for band, value in enumerate(estimate.airlight)
+        }
+        properties = {"features": features, "size": size.max() / _RINGS_PER_SIDE}
+        return Output("airlight", points, self.settings, self.edits, properties=properties)
+
+
+def _patch_centres(estimate: Estimate) -> np.ndarray:
+    found = np.zeros(estimate.scene.grid, bool)
+    found.flat[estimate.airlight_cells] = True
+    reach = max(found.shape) // _RINGS_PER_SIDE + 1
+    patches = ndimage.label(ndimage.maximum_filter(found, reach))[0][found]
+    members = [np.argwhere(found)[patches == patch] for patch in np.unique(patches)]
+    largest = sorted(members, key=len, reverse=True)[:_MOST_RINGS]
+    # A cell of the patch, since the middle of a curved one lies outside it.
+    return np.array([cells[np.abs(cells - cells.mean(0)).sum(1).argmin()] for cells in largest])

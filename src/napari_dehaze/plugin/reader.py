@@ -1,0 +1,119 @@
+"""Opening files as layers: upright, in their own units, and lazily if they are large."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pint
+from napari.layers import Layer
+from napari.viewer import Viewer
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.chunks import Pyramid
+from napari_dehaze.io.formats import format_of
+from napari_dehaze.io.header import Header
+from napari_dehaze.io.images import read_header, read_image
+from napari_dehaze.io.tiled import is_tiled, open_tiled, pyramid_of
+from napari_dehaze.plugin.headers import HEADER_KEY, LABELS_MARK, PATH_KEY
+from napari_dehaze.plugin.worker import notifying
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    """napari's entry point.
+
+    The manifest claims no PNG, JPEG or TIFF: napari goes by names alone, and would ask which
+    plugin to use for every one.
+    """
+    first = Path(path if isinstance(path, str) else path[0])
+    return _read_all if first.exists() and format_of(first) else None
+
+
+def _read_all(paths: str | list[str]) -> list[LayerData]:
+    return [read_layer(path) for path in ([paths] if isinstance(paths, str) else paths)]
+
+
+def read_layer(path: str | Path) -> LayerData:
+    path = Path(path).expanduser().absolute()
+    image, header = _open(path)
+    name = path.stem.removesuffix(".ome")
+    options: dict[str, Any] = {"name": name, "metadata": {PATH_KEY: str(path), HEADER_KEY: header}}
+    levels, axes, channel_axis = image.levels, list(range(len(image.axes))), image.channel_axis
+    is_labels = header is not None and channel_axis is None and _holds_labels(header)
+    if not is_labels:
+        options["rgb"] = channel_axis == axes[-1] and _is_rgb(levels[0].shape[-1], header)
+        if header and header.value_range:
+            options["contrast_limits"] = header.value_range
+    if options.get("rgb"):
+        axes.pop()
+    elif channel_axis is not None and channel_axis > len(axes) - 3:
+        axes.insert(-2, axes.pop(channel_axis))  # napari shows the last two axes as the picture
+        levels = [level.transpose(axes) for level in levels]
+    options |= _geometry(image, axes)
+    options["multiscale"] = len(levels) > 1
+    return levels if len(levels) > 1 else levels[0], options, "labels" if is_labels else "image"
+
+
+def add_file(viewer: Viewer, path: str | Path) -> Layer:
+    return viewer.add_layer(Layer.create(*read_layer(path)))
+
+
+def open_files(viewer: Viewer) -> None:
+    """The menu's command: ask for files, and open them with this reader."""
+    paths, _ = QFileDialog.getOpenFileNames(QApplication.activeWindow(), "Open with napari-dehaze")
+    for path in paths:
+        with notifying():
+            add_file(viewer, path)
+
+
+def _open(path: Path) -> tuple[Pyramid, Header | None]:
+    try:
+        content = format_of(path)
+    except OSError as error:
+        raise DehazeError(f"Cannot read {path}: {error.strerror}.") from error
+    if content == "Zarr":
+        from napari_dehaze.io.zarr import open_zarr
+
+        return open_zarr(path), None
+    if content == "video":
+        from napari_dehaze.io.video import open_video
+
+        frames = open_video(path)
+        return pyramid_of([frames], Header.of(frames, "TYXS")), None
+    if is_tiled(path):
+        return open_tiled(path), read_header(path)
+    pixels, header = read_image(path)
+    if header.alpha and pixels.shape[-1] == 2:  # napari shows transparency only in RGBA
+        pixels = pixels[..., [0, 0, 0, 1]]
+        header = replace(header, shape=pixels.shape, icc=None)
+    return pyramid_of([pixels], header), header
+
+
+def _is_rgb(channels: int, header: Header | None) -> bool:
+    return channels == 3 or (channels == 4 and (header is None or header.alpha))
+
+
+def _holds_labels(header: Header) -> bool:
+    """napari's custom is that labels are saved as uint32; in a PNG our writer leaves a mark."""
+    return header.dtype == np.uint32 or LABELS_MARK in header.png_chunks
+
+
+def _geometry(image: Pyramid, axes: Sequence[int]) -> dict[str, Any]:
+    geometry: dict[str, Any] = {
+        "scale": [image.scale[axis] for axis in axes],
+        "translate": [image.translate[axis] for axis in axes],
+        "units": [_known(image.units[axis]) for axis in axes],
+    }
+    if len(axes) > 2:
+        geometry["axis_labels"] = [
+            "c" if axis == image.channel_axis else image.axes[axis] for axis in axes
+        ]
+    return geometry
+
+
+def _known(unit: str | None) -> str:
+    return unit if unit and unit in pint.get_application_registry() else "pixel"

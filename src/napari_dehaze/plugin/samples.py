@@ -1,0 +1,32 @@
+"""The entries of File > Open Sample."""
+
+from functools import partial
+from typing import Any
+
+from napari_dehaze.plugin.looks import LOOKS
+from napari_dehaze.samples import SAMPLES
+
+
+def layers(key: str) -> list[tuple[Any, dict[str, Any], str]]:
+    """The hazy picture, on top of hidden layers that hold its truth."""
+    sample = SAMPLES[key]()
+    subject = sample.name.partition(" (")[0]
+
+    def truth(data: Any, stage: str, title: str, **options: Any) -> tuple[Any, dict[str, Any], str]:
+        look = LOOKS[stage]
+        name = f"{subject}: true {title}"
+        return data, {**look.options, **options, "name": name, "visible": False}, look.kind
+
+    truths = [
+        truth(sample.clear, "image", "scene"),
+        truth(sample.transmission, "transmission", "transmission", contrast_limits=(0, 1)),
+    ]
+    if sample.sky is not None:
+        truths.append(truth(sample.sky.astype("uint8"), "sky_mask", "sky"))
+    hazy = {"name": sample.name, "metadata": {"true airlight": sample.airlight}}
+    return [*truths, (sample.hazy, hazy, "image")]
+
+
+landscape = partial(layers, "landscape")
+motorcycle = partial(layers, "motorcycle")
+grey_hills = partial(layers, "grey_hills")

@@ -1,0 +1,169 @@
+"""One stage as a dock: the layers of earlier stages in, its settings, and its own layer out."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from magicgui.widgets import CheckBox, Container, PushButton
+from napari.layers import Image, Layer
+from napari.viewer import Viewer
+from superqt import QCollapsible
+
+from napari_dehaze.plugin.base import Dock, paragraph
+from napari_dehaze.plugin.chain import LINKS, Handed, hand_on, made_for
+from napari_dehaze.plugin.controls import SettingsForm, method_control, names_in, tooltip
+from napari_dehaze.plugin.outputs import Output, show, shown
+from napari_dehaze.plugin.picker import Choice
+from napari_dehaze.plugin.records import by_id, record
+from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_dehaze.plugin.compute import Run
+
+_OWNER = "stage widgets"
+_INPUT_HELP = (
+    "An earlier result, which you may have edited, or any layer of this kind that covers the "
+    "image. 'automatic' works it out."
+)
+
+
+class StageDock(Dock):
+    """A subclass names its stage, and is described to the user by its docstring."""
+
+    stage: ClassVar[str]
+    group: ClassVar[str] = ""  # of the settings that it shows
+    takes: ClassVar[tuple[str, ...]] = ()
+    has_method: ClassVar[bool] = True
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.method = method_control()
+        self.inputs = {stage: self._input(stage) for stage in self.takes}
+        self.one_mask = CheckBox(
+            text="Use this frame's masks for all frames",
+            tooltip=tooltip("If off, painting changes only the frames that were painted."),
+        )
+        self.form = SettingsForm(names_in(self.group))
+        self.input_form = SettingsForm(names_in("input"))
+        self.button = PushButton(text="Run", tooltip="Compute this stage and show it as a layer.")
+        self._preselected: dict[str, Layer | None] = dict.fromkeys(self.takes)
+        self._lay_out()
+
+        self.button.clicked.connect(self.run)
+        self.method.changed.connect(self._on_method)
+        self.picker.image.changed.connect(self._on_image)
+        self.picker.channels.changed.connect(self._refresh)
+        self.on_layers_changed(self._refresh)
+        self.listen(shown, self._follow)
+        self._on_image()
+
+    def run(self) -> None:
+        with notifying():
+            source = self.picker.read()
+            chosen = {stage: c.value for stage, c in self.inputs.items() if c.value is not None}
+            one_mask = self.one_mask.value and bool(source.layout.leading)
+            handed = hand_on(source, self.method.value, chosen, one_mask)
+            handed.values |= self.input_form.values() | self.own_values()
+            self.start(source, self.method.value, handed)
+
+    def own_values(self) -> dict[str, Any]:
+        return self.form.values()
+
+    def options(self) -> list[Any]:
+        """Further controls, which go above the Run button."""
+        return []
+
+    def job(self) -> Callable[["Run"], tuple[list[Output], str]]:
+        """What the worker is to do, which gives outputs and a remark. It touches no widget."""
+        stage = self.stage
+        return lambda run: ([run.output(stage)], "")
+
+    def start(self, source: Source, method: str, handed: Handed) -> None:
+        settings, job = Settings(method, **handed.values), self.job()
+
+        def work() -> tuple[list[Output], str]:
+            from napari_dehaze.plugin.compute import Run  # loads the compiler, so not before now
+
+            return job(Run.handed(source, settings, handed))
+
+        self.runner.start(work, partial(self._show, source))
+
+    def _show(self, source: Source, result: tuple[list[Output], str]) -> None:
+        if by_id(self.viewer, source.id) is None:
+            self.runner.say("The image was closed, so its result was dropped.")
+            return
+        outputs, remark = result
+        for output in outputs:
+            layer = show(self.viewer, source, output, _OWNER)
+        layer.visible = True
+        self.viewer.layers.move(self.viewer.layers.index(layer), len(self.viewer.layers))
+        self.viewer.layers.selection.active = layer
+        self.runner.say(remark)
+
+    def _lay_out(self) -> None:
+        self._column_of_inputs = Container(
+            widgets=[*[self.method] * self.has_method, *self.inputs.values()]
+        )
+        self._column_of_inputs.margins = (0, 0, 0, 0)
+        more = QCollapsible("Input settings")
+        more.setToolTip("Working size, value range, no-data and frames.")
+        more.addWidget(self.input_form.native)
+        if layout := more.layout():
+            layout.setContentsMargins(0, 0, 0, 0)
+        self.add(paragraph(" ".join((self.__doc__ or "").split())), self.picker)
+        self.add(self._column_of_inputs, self.one_mask, self.form, *self.options())
+        self.add(self.button, self.runner.bar, more)
+        self.align(self.picker, self._column_of_inputs, self.form)
+
+    def _input(self, stage: str) -> Choice:
+        def options() -> list[tuple[str, Layer | None]]:
+            layers = [layer for layer in self.viewer.layers[::-1] if self._fits(layer, stage)]
+            return [("automatic", None), *((layer.name, layer) for layer in layers)]
+
+        label = LINKS[stage].label
+        return Choice(options, lambda: None, name=stage, label=label, tooltip=tooltip(_INPUT_HELP))
+
+    def _fits(self, layer: Layer, stage: str) -> bool:
+        is_picture = isinstance(layer, Image) and (layer.rgb or layer is self.picker.layer)
+        return isinstance(layer, LINKS[stage].kind) and not is_picture
+
+    @property
+    def _source_id(self) -> str:
+        return "" if self.picker.layer is None else str(self.picker.layer.unique_id)
+
+    def _on_image(self) -> None:
+        for choice in self.inputs.values():
+            choice.value = None
+        self._preselected = dict.fromkeys(self.takes)
+        for layer in self.viewer.layers:
+            self._follow(layer)
+        self._refresh()
+
+    def _on_method(self) -> None:
+        self.form.set_method(self.method.value)
+        self._refresh()
+
+    def _follow(self, layer: Layer) -> None:
+        """Take up the method and the input settings with which an earlier stage was made."""
+        made = record(layer)
+        if made and made["source"] == self._source_id and made["stage"] in self.takes:
+            if self.has_method and LINKS[made["stage"]].by_method:
+                self.method.value = made["method"]
+            self.input_form.load(made["settings"])
+
+    def _refresh(self, *_: Any) -> None:
+        """Preselect the newest layer of each stage, wherever the user has not chosen another."""
+        for stage, choice in self.inputs.items():
+            was_ours = choice.value is self._preselected[stage]
+            choice.reset_choices()
+            ours = (
+                layer
+                for layer in choice.choices[1:]
+                if made_for(layer, self._source_id, stage, self.method.value)
+            )
+            self._preselected[stage] = next(ours, None)
+            if was_ours:
+                choice.value = self._preselected[stage]
+        self.one_mask.visible = "sky_mask" in self.takes and self.picker.has_frames

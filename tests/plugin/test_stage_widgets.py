@@ -1,0 +1,229 @@
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from image_files import hazy_picture
+from magicgui.widgets.bases import ValueWidget
+from napari.layers import Image, Labels, Points
+from qtpy.QtWidgets import QApplication
+
+import napari_dehaze
+from napari_dehaze import dehaze
+from napari_dehaze.plugin.records import record
+from napari_dehaze.settings import METHODS
+
+CHAIN = ["Dark channel", "Sky mask", "Regions", "Airlight", "Transmission", "Refine", "Recover"]
+STAGES = [*CHAIN, "White balance", "Depth"]
+
+
+@pytest.fixture
+def hazy():
+    """Larger than the working size that the tests choose, with a plain sky."""
+    pixels = hazy_picture(96, 128)
+    pixels[:24] = (215, 222, 235)
+    return pixels
+
+
+def test_chaining_gives_the_same_picture_as_one_click(viewer, hazy, run_stage, notifications):
+    viewer.add_image(hazy, name="photo")
+    run_stage("Dark channel", patch_size="9", working_size="64")
+    run_stage("Sky mask", working_size="64")
+    run_stage("Regions", ground_levels=2)
+    for method in METHODS:
+        settings = {"working_size": 64, "ground_levels": 2, "radius": 6, "strength": 0.9}
+        settings |= {} if method == "fast" else {"patch_size": 9}
+        expected = dehaze(hazy, method, **settings)
+        run_stage("Airlight", method)
+        run_stage("Transmission")
+        np.testing.assert_array_equal(run_stage("Refine", radius="6").data, expected.transmission)
+        np.testing.assert_array_equal(run_stage("Depth").data, expected.depth)
+        picture = run_stage("Recover", strength=0.9)
+        if method == "regional":
+            picture = run_stage("White balance")
+        np.testing.assert_array_equal(picture.data, expected.image, err_msg=method)
+
+    kinds = {layer.name.removeprefix("photo "): type(layer) for layer in viewer.layers[1:]}
+    images = ["dark channel", "coarse transmission", "transmission", "depth", "dehazed"]
+    assert kinds == dict.fromkeys([*images, "white balanced"], Image) | {
+        "sky mask": Labels,
+        "regions": Labels,
+        "airlight": Points,
+    }
+    assert not notifications
+
+
+def test_a_painted_mask_is_used_and_survives_every_rerun(viewer, hazy, run_stage):
+    viewer.add_image(hazy)
+    sky = run_stage("Sky mask")
+    sky.brush_size = 40
+    sky.paint((50, 60), 1)
+    painted = sky.data.copy()
+    expected = dehaze(hazy, "regional", sky_mask=painted)
+    assert not np.array_equal(expected.transmission, dehaze(hazy, "regional").transmission)
+    np.testing.assert_array_equal(run_stage("Refine", "regional").data, expected.transmission)
+
+    # The transmission remembers the mask that it was made with.
+    np.testing.assert_array_equal(run_stage("Depth", sky_mask=None).data, expected.depth)
+
+    assert run_stage("Sky mask", sky_finder="paper") is not sky
+    np.testing.assert_array_equal(sky.data, painted)
+
+
+def test_foreign_layers_hand_on_their_pixels(viewer, hazy, run_stage):
+    viewer.add_image(hazy)
+    labels = np.repeat([7, 300], 48)[:, None].repeat(128, 1)
+    regions = viewer.add_labels(labels)
+    picture = run_stage("Recover", "regional", regions=regions)
+    expected = dehaze(hazy, "regional", regions=labels, white_balance="none")
+    np.testing.assert_array_equal(picture.data, expected.image)
+
+    half = viewer.add_image(np.full((48, 64), 0.5), scale=(2, 2), translate=(0.5, 0.5))
+    points = viewer.add_points([[5, 5]])
+    inputs = {"regions": None, "transmission": half, "airlight": points}
+    picture = run_stage("Recover", "dark_channel", exposure="1", **inputs)
+    by_hand = (hazy - hazy[5, 5].astype(float)) / 0.5 + hazy[5, 5]
+    assert np.abs(picture.data - by_hand.clip(0, 255)).max() <= 1
+
+
+def test_the_rings_lie_on_the_haziest_part_of_a_scaled_image(viewer, hazy, run_stage):
+    image = viewer.add_image(hazy, scale=(3, 2), translate=(100, 50))
+    rings = run_stage("Airlight", working_size="64")
+    rows = [image.world_to_data(rings.data_to_world(point))[0] for point in rings.data]
+    assert rows
+    assert max(rows) < 24
+    np.testing.assert_allclose(rings.features.iloc[0], hazy[0, 0] / 255, atol=0.01)
+    assert not len(run_stage("Airlight", airlight="0.8").data)
+    assert record(run_stage("Recover"))["settings"]["airlight"] == (0.8,)
+
+
+def test_the_sky_finders_steps_come_on_request(viewer, hazy, run_stage, open_widget):
+    viewer.add_image(hazy)
+    run_stage("Sky mask")
+    assert len(viewer.layers) == 2
+    open_widget("Sky mask").steps.value = True
+    sky = run_stage("Sky mask", sky_finder="paper")
+    assert sum("sky step" in layer.name for layer in viewer.layers) >= 3
+    assert viewer.layers[-1] is sky
+    np.testing.assert_array_equal(sky.data, napari_dehaze.find_sky(hazy, sky_finder="paper"))
+
+
+def test_white_balance_takes_any_image(viewer, hazy, run_stage):
+    viewer.add_image(hazy)
+    balanced = run_stage("White balance").data
+    np.testing.assert_array_equal(balanced, napari_dehaze.white_balance(hazy))
+    assert np.ptp(balanced[0, 0]) < np.ptp(hazy[0, 0])
+
+
+def test_outputs_have_true_contrast_limits(viewer, hazy, run_stage):
+    viewer.add_image(hazy[..., 1].astype(np.uint16) * 16)
+    assert run_stage("Recover").contrast_limits == [0, 4095]
+    assert run_stage("Refine").contrast_limits == [0, 1]
+
+
+def test_each_mistake_is_one_notification(viewer, hazy, open_widget, finish, notifications):
+    dock = open_widget("Recover")
+
+    def complaint():
+        notifications.clear()
+        dock.run()
+        finish(dock)
+        (note,) = notifications
+        return note.message
+
+    assert "no image" in complaint()
+    viewer.add_image(hazy)
+    dock.inputs["sky_mask"].value = viewer.add_labels(np.ones((10, 12), int), name="tiny")
+    assert "'tiny' has shape (10, 12)" in complaint()
+    viewer.layers.remove("tiny")
+    dock.form["exposure"].value = "-3"
+    assert "exposure=-3" in complaint()
+    dock.form["exposure"].value, dock.input_form["value_range"].value = "1", "9, 2"
+    assert "value_range" in complaint()
+    assert len(viewer.layers) == 1
+
+
+def test_renaming_and_deleting_layers_is_safe_mid_run(
+    viewer, hazy, open_widget, run_stage, finish, notifications
+):
+    image = viewer.add_image(hazy)
+    viewer.add_image(hazy[::-1], name="other")
+    dock = open_widget("Recover")
+    dock.picker.image.value = image
+    image.name = "renamed"
+    first = run_stage("Recover")
+    assert first.name == "renamed dehazed"
+
+    dock.run()
+    viewer.layers.remove(first)
+    finish(dock)
+    np.testing.assert_array_equal(viewer.layers["renamed dehazed"].data, dehaze(hazy).image)
+
+    dock.run()
+    viewer.layers.clear()
+    finish(dock)
+    assert not viewer.layers
+    assert not notifications
+
+
+def test_matting_can_be_cancelled(viewer, open_widget, qtbot):
+    viewer.add_image(hazy_picture(400, 500))
+    dock = open_widget("Refine")
+    dock.form["refinement"].value = "matting"
+    dock.run()
+    qtbot.waitUntil(lambda: "matting" in dock.runner.bar.message.text().lower(), timeout=180_000)
+    dock.runner.bar.cancel.click()
+    free = threading.Event()
+    dock.runner.start(free.set, lambda _: None)
+    qtbot.waitUntil(free.is_set, timeout=60_000)
+    assert len(viewer.layers) == 1
+
+
+def test_widgets_open_on_anything_and_leave_no_callbacks(viewer, open_widget, notifications):
+    viewer.add_labels(np.zeros((4, 8, 8), int))
+    viewer.add_points([[1, 2]])
+    viewer.add_image(np.zeros((2, 5, 8, 8)))
+    events = viewer.layers.events
+
+    def callbacks():
+        return [len(e.callbacks) for e in (events.inserted, events.removed, events.renamed)]
+
+    before = callbacks()
+    for name in [*STAGES, "Batch"]:
+        dock = open_widget(name)
+        controls = [
+            widget._magic_widget
+            for widget in dock.findChildren(object)
+            if isinstance(getattr(widget, "_magic_widget", None), ValueWidget)
+            and widget._magic_widget.widget_type != "Label"
+        ]
+        assert controls
+        assert [control for control in controls if not control.tooltip] == []
+        viewer.window.remove_dock_widget(dock)
+    assert callbacks() == before
+    assert not notifications
+
+
+def test_the_tallest_widget_fits_a_laptop(viewer, hazy, open_widget):
+    viewer.add_image(hazy, name="a very long name " * 10)
+    dock = open_widget("Recover")
+    viewer.window.resize(1280, 720)
+    viewer.show()
+    QApplication.processEvents()
+    assert viewer.window.geometry()[2:] == (1280, 720)
+    assert dock.width() < 450
+    assert dock.horizontalScrollBar().maximum() == 0
+    assert not dock.button.native.visibleRegion().isEmpty()
+
+
+def test_opening_a_widget_does_not_load_the_compiler():
+    code = (
+        "import sys, napari.components, qtpy.QtWidgets as qt\n"
+        "application = qt.QApplication([])\n"
+        "from napari_dehaze.plugin import stage_widgets\n"
+        "dock = stage_widgets.RecoverWidget(napari.components.ViewerModel())\n"
+        "print([name for name in sys.modules if name.startswith('napari_dehaze.kernels')])"
+    )
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert ran.stdout.strip() == "[]"
