@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from image_files import GEO_TAGS, camera_exif, difference, hazy_picture, load, save
+from stores import write_ome_zarr, write_tiled_tiff
 
 from napari_dehaze import dehaze
 from napari_dehaze.cli import main
@@ -194,6 +195,44 @@ def test_any_shape_dtype_and_method_keeps_its_form(seed):
         assert (file.series[0].axes, file.series[0].dtype) == (axes, dtype)
         assert np.array_equal(file.asarray(), expected.image)
     assert np.array_equal(tifffile.imread("out/in_veil.tif"), expected.veil)
+
+
+def mixed_folder():
+    videos = pytest.importorskip("videos")
+    save(Path("in/photo.png"))
+    write_ome_zarr(Path("in/slide.ome.zarr"), RGB)
+    write_tiled_tiff(Path("in/tiles.tif"), RGB)
+    videos.write_video(Path("in/clip.MP4"), videos.drifting_frames(4))
+    return ["clip.MP4", "dehaze-record.jsonl", "photo.png", "slide.ome.zarr", "tiles.tif"]
+
+
+def test_videos_stores_and_tiles_join_a_batch_and_resume(capsys):
+    names = mixed_folder()
+    assert run("in -o out -r") == 0
+    assert sorted(path.name for path in Path("out").iterdir()) == names
+    assert difference(tifffile.imread("out/tiles.tif"), load("out/photo.png")).max() <= 1
+    written = Path("out/clip.MP4").stat().st_mtime_ns
+    assert run("in -o out -r --maps depth") == 0
+    assert Path("out/clip.MP4").stat().st_mtime_ns == written
+    assert len(list(Path("out").glob("*_depth.*"))) == 4
+    assert run("in -o out -r --maps depth") == 0
+    assert capsys.readouterr().out.endswith("0 dehazed, 4 already done.\n")
+
+
+def test_a_store_is_never_written_into(capsys):
+    write_ome_zarr(Path("in.zarr"), RGB)
+    assert run("in.zarr -o in.zarr --overwrite") == run("in.zarr -o in.zarr/0/ --overwrite") == 2
+    assert capsys.readouterr().err.count("overwrite the input") == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"), [("--refinement matting", "guided"), ("", "--working-size")]
+)
+def test_too_large_an_estimate_is_refused_before_decoding(capsys, flags, remedy):
+    path = Path("hazy.png")
+    path.write_bytes(path.read_bytes().replace(b"\0\0\0\x40\0\0\0\x30", b"\0\x08\0\0" * 2, 1))
+    assert run(f"hazy.png -o out.png --working-size none {flags}") == 1
+    assert remedy in capsys.readouterr().err
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")

@@ -1,4 +1,6 @@
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -142,3 +144,25 @@ def test_real_files_come_back_as_they_were(shared_data, tmp_path):
         assert difference(again, pixels).mean() <= 3 * header.lossy, path
         for kept in ("dtype", "axes", "alpha", "nodata", "icc", "xmp", "geo_tags", "spacing"):
             assert getattr(copy, kept) == getattr(header, kept), (path, kept)
+
+
+@pytest.mark.parametrize("suffix", [*WITH_METADATA, ".bmp"])
+def test_a_write_that_runs_out_of_room_anywhere_is_noticed(tmp_path, suffix):
+    pytest.importorskip("resource")
+    tifffile.imwrite(tmp_path / "in.tif", RGB)
+    script = f"""
+import os, resource, numpy
+from napari_dehaze.io.images import DehazeError, read_image, write_image
+image = read_image("in.tif")
+write_image("whole{suffix}", *image)
+size = os.path.getsize("whole{suffix}")
+for room in numpy.linspace(0, size - 1, 12, dtype=int).tolist():
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, size))
+    try:
+        write_image("cut{suffix}", *image)
+    except DehazeError as error:
+        print(error)
+"""
+    errors = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert errors.splitlines() == [f"Cannot write cut{suffix}: File too large"] * 12
+    assert {path.stem for path in tmp_path.iterdir()} == {"in", "whole"}

@@ -266,3 +266,9 @@ def test_a_world_file_is_not_lost_in_silence(source):
     save(source).with_suffix(".tfw").write_text("30\n0\n0\n-30\n0\n0\n")
     lost = write_image(source.with_name("out.tif"), *read_image(source))
     assert lost == ["the georeferencing in in.tfw"]
+
+
+def test_an_alpha_of_255_in_deeper_data_is_opaque(source):
+    tifffile.imwrite(source, np.dstack([DEEP, np.uint16(255) * (GREY > 150)]))
+    write_image(source.with_name("out.png"), *read_image(source))
+    assert np.array_equal(load(source.with_name("out.png"))[..., 3], 255 * (GREY > 150))

@@ -16,7 +16,7 @@ from napari_dehaze.progress import report
 from napari_dehaze.settings import Settings
 from napari_dehaze.stages.refinement import check_matting_fits
 
-_ESTIMATE_BYTES_PER_PIXEL = 200
+_ESTIMATE_BYTES_PER_PIXEL = 100
 
 
 def dehaze_image(
@@ -48,7 +48,7 @@ def dehaze_image(
             write_image(path, values, like, overwrite=options.overwrite)
 
     facts: dict[str, Any] = {
-        "airlight": np.asarray(result.airlight, float).round(6).tolist(),
+        "airlight": np.asarray(result.airlight[middle], float).round(6).tolist(),
         "value_range": list(result.value_range),
     }
     if measure:

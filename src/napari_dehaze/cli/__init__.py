@@ -1,6 +1,8 @@
 """Remove haze from photographs, scientific images and video."""
 
 import argparse
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,6 +26,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser(words[0] if words else None).parse_args(words or ["--help"])
+    if argv is None and words[0] == "run":
+        # Collecting among numba's many objects is a fifth of a short run, and frees nothing.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("always", DehazeWarning)
         warnings.filterwarnings("ignore", module="PIL")  # Its remarks on damaged metadata.

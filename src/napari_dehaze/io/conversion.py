@@ -103,8 +103,7 @@ def fit_pixels(
     bands = [colours] * (3 if colours.shape[2] == 1 and target.shape[2:] == (4,) else 1)
     if target.alpha:
         alpha = pixels[..., -1:]
-        full = max(1, np.nanmax(alpha)) if alpha.dtype.kind == "f" else opaque(alpha.dtype)
-        bands.append(_rescaled(alpha, target.dtype, (0, full)))
+        bands.append(_rescaled(alpha, target.dtype, (0, _opaque_value(alpha, source))))
     fitted = np.concatenate(bands, axis=-1) if len(bands) > 1 else np.ascontiguousarray(colours)
     return fitted.reshape(target.shape)
 
@@ -119,6 +118,13 @@ def _one_picture(header: Header, format: str) -> tuple[int, int, int]:
     if (bands := layout.channels - header.alpha) not in (1, 3):
         raise DehazeError(f"{format} cannot hold {bands} bands. Write a .tif file.")
     return (*layout.size, layout.channels)
+
+
+def _opaque_value(alpha: np.ndarray, header: Header) -> float:
+    most = float(np.nan_to_num(alpha).max())
+    if header.format == "TIFF" and most == 255:  # GDAL may use 255 in any dtype.
+        return most
+    return 2**header.bits - 1 if header.bits else max(most, opaque(alpha.dtype))
 
 
 def _range_of(colours: np.ndarray, header: Header) -> tuple[float, float]:

@@ -36,6 +36,7 @@ def refuse_oversized(header: Header) -> None:
         shape = "×".join(map(str, header.shape))
         raise DehazeError(
             f"it is too large for memory: {shape} {header.dtype} needs about "
-            f"{needed(header) / 1e9:,.1f} GB, and {available() / 1e9:,.1f} GB are free. Convert "
-            "it to tiled TIFF or OME-Zarr, which `napari-dehaze run` dehazes chunk by chunk."
+            f"{needed(header) / 1e9:,.1f} GB, and {available() / 1e9:,.1f} GB are free. "
+            "`napari-dehaze run` works chunk by chunk from a tiled TIFF or OME-Zarr input to a "
+            ".tif or .zarr output."
         )

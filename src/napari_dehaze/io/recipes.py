@@ -23,7 +23,7 @@ def from_recipe(recipe: Any) -> Settings:
         raise DehazeError('A recipe is a JSON object, such as {"version": 1, "strength": 0.8}.')
     values = dict(recipe)
     version = values.pop("version", VERSION)
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or not version >= 1:
         raise DehazeError(f"The recipe's version is {version!r}; it should be {VERSION}.")
     if version > VERSION:
         raise DehazeError(

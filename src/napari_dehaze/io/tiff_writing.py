@@ -1,5 +1,6 @@
 """Writing TIFF files with their metadata."""
 
+import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,13 @@ from napari_dehaze.io.tiff_tags import GDAL_NODATA, XMP
 _CLASSIC_LIMIT = 3 * 2**30  # Of 4 GB, with room for data that compression enlarges.
 _POINTER_NAMES: dict[int, str] = {IFD.Exif: "ExifTag", IFD.GPSInfo: "GPSTag"}
 _IMAGEJ_LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
+
+
+class _CheckedFile(io.BufferedRandom):
+    """Keeps its descriptor from NumPy, whose `tofile` can miss that the disk is full."""
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
 
 
 def write(
@@ -46,7 +54,10 @@ def write(
         options |= {"resolution": resolution[:2], "resolutionunit": resolution[2]}
     elif header.dpi:
         options |= {"resolution": header.dpi, "resolutionunit": "INCH"}
-    with TiffWriter(path, bigtiff=is_big, byteorder="<", imagej=is_imagej, ome=is_new_ome) as file:
+    with (
+        _CheckedFile(io.FileIO(path, "w+")) as stream,
+        TiffWriter(stream, bigtiff=is_big, byteorder="<", imagej=is_imagej, ome=is_new_ome) as file,
+    ):
         file.write(
             pixels,
             shape=header.shape,
