@@ -5,29 +5,39 @@ import numpy as np
 from ..kernels.box import guided_filter
 from .airlight import numbered
 
+# With fewer cells in place than this, labels are another segmentation, not a repainting of ours.
+_LEAST_SHARE_IN_PLACE = 0.55
+
 
 def level_repainted(transmission: np.ndarray, found: np.ndarray, given: np.ndarray) -> np.ndarray:
     """Raise cells that were painted into another region to that region's usual transmission.
 
-    A region stands for one depth, and the priors only ever err towards too much haze. A cell
-    counts as repainted if most of its found region went elsewhere, so merging and renumbering
-    change nothing. A wholly new region follows its own clearest quarter; label 0 is no region.
+    A region stands for one depth, and the priors only ever err towards too much haze. A wholly
+    new region follows its own clearest quarter. Label 0 is no region.
     """
-    (found_labels, found), (labels, given) = numbered(found), numbered(given)
-    pairs = np.bincount(
-        (found * len(labels) + given).ravel(), minlength=len(found_labels) * len(labels)
-    )
-    repainted = pairs.reshape(-1, len(labels)).argmax(axis=1).take(found) != given
+    in_place = _in_place(found, given)
+    labels, places = numbered(given)
+    if len(labels) == 1 or in_place.mean() < _LEAST_SHARE_IN_PLACE:
+        return transmission
     levelled = transmission.copy()
-    for number in np.flatnonzero(np.bincount(given[repainted])):
-        if labels[number] != 0:
-            region = given == number
-            moved, settled = region & repainted, region & ~repainted
-            source, share = (settled, 0.5) if settled.any() else (moved, 0.75)
-            levelled[moved] = np.maximum(
-                transmission[moved], np.quantile(transmission[source], share)
-            )
+    for place in np.flatnonzero(np.bincount(places[~in_place & (given != 0)])):
+        moved, settled = (places == place) & ~in_place, (places == place) & in_place
+        source, share = (settled, 0.5) if settled.any() else (moved, 0.75)
+        levelled[moved] = np.maximum(transmission[moved], np.quantile(transmission[source], share))
     return levelled
+
+
+def _in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Where a cell's given label is the successor of its found one, renumbered or not."""
+    (found_labels, found), (labels, given) = numbered(found), numbered(given)
+    pairs = (found * len(labels) + given).ravel()
+    overlap = np.bincount(pairs, minlength=len(found_labels) * len(labels)).reshape(-1, len(labels))
+    # Sharing a number counts only on top of a real overlap, since numbers may have shifted.
+    namesakes = (found_labels[:, None] == labels) & (overlap > 0.1 * overlap.sum(1, keepdims=True))
+    affinity = overlap + found.size * namesakes
+    successors = affinity.argmax(axis=1)
+    claims = np.where(successors[:, None] == np.arange(len(labels)), affinity, 0)
+    return (successors.take(found) == given) & (claims.argmax(axis=0).take(given) == found)
 
 
 def paint(values: dict[int, np.ndarray], regions: np.ndarray, base: np.ndarray) -> np.ndarray:
