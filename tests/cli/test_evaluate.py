@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
@@ -59,6 +60,15 @@ def test_chosen_methods_and_recipes_against_one_clear_file(capsys):
     means = table(capsys.readouterr().out)
     assert list(means) == ["input", "fast", "auto", "recipe off.json"]
     assert means["recipe off.json"] == means["input"] != means["fast"]
+
+
+def test_declared_no_data_is_not_scored(capsys):
+    for name, pixels in (("h.tif", HAZY["a_hazy.png"]), ("c.tif", CLEAR)):
+        padded = np.pad(pixels.astype(np.int16), [(9, 9), (9, 9), (0, 0)], constant_values=-9999)
+        tifffile.imwrite(name, padded, photometric="rgb", extratags=[(42113, "s", 0, "-9999")])
+    assert evaluate("h.tif c.tif --method fast") == 0
+    expected = peak_signal_noise_ratio(CLEAR, HAZY["a_hazy.png"])
+    assert table(capsys.readouterr().out)["input"][0] == pytest.approx(expected, abs=0.01)
 
 
 def test_bad_pairs_are_named_and_the_rest_are_scored(capsys):

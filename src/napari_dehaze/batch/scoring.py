@@ -12,7 +12,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_image
 from napari_dehaze.io.sheet import Cell, thumbnail
-from napari_dehaze.picture import Picture
+from napari_dehaze.picture import Picture, Range
 from napari_dehaze.settings import Settings
 
 FIGURES = ("psnr", "ssim", "ciede2000", "average_gradient", "entropy")
@@ -57,7 +57,7 @@ def score_pair(hazy: Path, clear: Path, methods: Mapping[str, Settings]) -> Scor
     score(UNTOUCHED, untouched)
     for name, settings in methods.items():
         result = dehaze(pixels, settings.method, channel_axis=-1, **header.complete(settings))
-        score(name, Picture.of(result.image, result.value_range).colours())
+        score(name, _colours(result.image, header, result.value_range))
     cells.append((f"{clear.name}\nclear", thumbnail(truth, (0, 1), _THUMBNAIL_SIDE)))
     return Scores(hazy, clear, figures, cells)
 
@@ -70,8 +70,11 @@ def _read_still(path: Path) -> tuple[np.ndarray, Header]:
     return layout.to_frames(pixels), header
 
 
-def _colours(pixels: np.ndarray, header: Header) -> np.ndarray:
-    return Picture.of(pixels, header.value_range).colours()
+def _colours(pixels: np.ndarray, header: Header, value_range: Range | None = None) -> np.ndarray:
+    """From 0 to 1, and NaN where the file declares that there is no data."""
+    if header.nodata is not None:
+        pixels = np.where((pixels == header.nodata).all(axis=2, keepdims=True), np.nan, pixels)
+    return Picture.of(pixels, value_range or header.value_range).colours()
 
 
 def _describe(colours: np.ndarray) -> str:
