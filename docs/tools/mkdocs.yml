@@ -1,0 +1,36 @@
+# From the top of the checkout: mkdocs build --strict -f docs/tools/mkdocs.yml
+# MkDocs refuses a configuration that lies directly in the folder of pages.
+site_name: napari-dehaze
+docs_dir: ..
+site_dir: ../../site
+exclude_docs: /tools/
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - In napari:
+      - Widgets: widgets.md
+      - Reviewing and correcting: review.md
+  - How it works:
+      - Stages and settings: stages.md
+      - Choosing a method: methods.md
+      - Sky and regions: sky.md
+  - Files and scale:
+      - Files and batches: files.md
+      - Stacks, video and clusters: large.md
+  - Reference:
+      - Command line: command-line.md
+      - Python: python.md
+      - Quality: quality.md
+      - Speed: performance.md
+  - Project:
+      - Troubleshooting: troubleshooting.md
+      - Architecture: architecture.md
+      - Citing: citing.md
