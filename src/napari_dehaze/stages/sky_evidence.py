@@ -3,38 +3,26 @@
 import numpy as np
 from scipy import ndimage
 
-from .sky_view import View, slope, soften
+from .sky_masks import upper_part
+from .sky_view import View, quantile, slope, soften
 
 SMALLEST_SHARE = 0.002
-BIAS = 14.7
+LEAST_EVIDENCE = 14.7
 
 
-def believable(view: View, stretches: np.ndarray) -> np.ndarray:
-    """`stretches`, which hang from the top edge, without those that do not look like sky."""
+def belief(view: View, stretches: np.ndarray) -> np.ndarray:
+    """Per column, from 0 to 1: how much the stretch hanging from its top looks like sky."""
     blue = view.colours[-1]
     shading = np.abs(slope(soften(soften(blue)), -1))
-    above, below = across_skyline(view, stretches)
+    above, below = view.across_skyline(stretches)
     steps = np.abs(below - above[:, None]).max((0, 1))
     cast = _mean((blue - view.colours[0])[~stretches]) / view.contrast
-    kept = np.zeros(stretches.shape[1], bool)
+    evidence = np.zeros(stretches.shape[1])
     for (span,) in ndimage.find_objects(ndimage.label(stretches[0])[0]):
         if stretches[:, span].sum() >= SMALLEST_SHARE * stretches.size:
             measures = (m[..., span] for m in (view.colours, stretches, shading, steps))
-            kept[span] = _evidence(*measures, cast=cast, contrast=view.contrast) > BIAS
-    return stretches & kept
-
-
-def across_skyline(view: View, stretches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Colours just above each column's end (bands, columns) and below it (bands, 3, columns)."""
-    colours, depth, columns = view.colours, stretches.sum(0), np.arange(stretches.shape[1])
-    above = colours[:, np.maximum(depth - 2, 0), columns]
-    below = colours[:, np.minimum(depth + np.array([[2], [4], [6]]), len(stretches) - 1), columns]
-    return above, below
-
-
-def upper_part(stretches: np.ndarray) -> np.ndarray:
-    """The cells well above the skyline, which are sky if any are."""
-    return np.arange(len(stretches))[:, None] < 0.7 * stretches.sum(0)
+            evidence[span] = _evidence(*measures, cast=cast, contrast=view.contrast)
+    return np.clip(evidence - LEAST_EVIDENCE, 0, 1)
 
 
 def _evidence(
@@ -67,12 +55,6 @@ def _evidence(
     in_favour = 6 * lead + 14 * blueness
     against = 2.2 * unevenness + 20 * sideways + tallness + 60 * greenness + 15 * warmth
     return float(in_favour - against)
-
-
-def quantile(values: np.ndarray, share: float) -> float:
-    """The value with this share of the others below it."""
-    rank = int(share * values.size)
-    return float(np.partition(values, rank)[rank])
 
 
 def _mean(values: np.ndarray) -> float:

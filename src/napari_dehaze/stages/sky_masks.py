@@ -34,3 +34,8 @@ def hanging(smooth: np.ndarray) -> np.ndarray:
     smooth = smooth.copy()
     smooth[:3] = smooth[:4][-1]  # a frame or a scanner's edge is not a skyline
     return opened(np.logical_and.accumulate(smooth, axis=0), 2, axes=(1,))
+
+
+def upper_part(stretches: np.ndarray) -> np.ndarray:
+    """The cells well above the skyline, which are sky if any are."""
+    return np.arange(len(stretches))[:, None] < 0.7 * stretches.sum(0)

@@ -15,6 +15,9 @@ SIDE = 200
 LEAST_CONTRAST = 0.25
 # A cloud differs from blue sky mostly in its weakest channel, so that channel counts for little.
 WEAKEST_CHANNEL_WEIGHT = 0.2
+# As a share of the contrast, the difference between the sky and something solid in front of it.
+SOLID = 0.15
+_SKY_CELL = 6
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,22 @@ class View:
         detail = soften(self.tones[:2]) - box_mean(self.tones[:2], 4)
         return np.minimum(self.edges, edge_strength(detail))
 
+    def across_skyline(self, stretches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Colours above each column's end (bands, columns) and below it (bands, 3, columns)."""
+        colours, depth, columns = self.colours, stretches.sum(0), np.arange(stretches.shape[1])
+        above = colours[:, np.maximum(depth - 2, 0), columns]
+        below = colours[
+            :, np.minimum(depth + np.array([[2], [4], [6]]), len(stretches) - 1), columns
+        ]
+        return above, below
+
+    def sky_tones(self, sky: np.ndarray) -> np.ndarray:
+        """The tones within `sky`, smoothed and carried on behind the ground, mostly sideways."""
+        grid = -(-sky.shape[0] // _SKY_CELL), -(-sky.shape[1] // _SKY_CELL)
+        sums = shrink(np.concatenate([self.tones * sky, sky[None]]), grid)
+        sums = _falloff(grid[0], 1) @ sums @ _falloff(grid[1], 2)
+        return enlarge((sums[:-1] / sums[-1]).astype(np.float32), (sky.shape[0], sky.shape[1]))
+
 
 def tones(colours: np.ndarray) -> np.ndarray:
     """Blue, the strongest channel and a little of the weakest: clouds change these least."""
@@ -70,6 +89,18 @@ def soften(values: np.ndarray) -> np.ndarray:
         before, after = _either_side(values, axis)
         values = (before + after) / 4 + values / 2
     return values
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """The value with this share of the others below it."""
+    rank = int(share * values.size)
+    return float(np.partition(values, rank)[rank])
+
+
+def _falloff(count: int, reach: float) -> np.ndarray:
+    """Weights between cells in a line. They never reach zero, so every cell gets a value."""
+    cells = np.arange(count) / reach
+    return 1 / (1 + (cells - cells[:, None]) ** 2) ** 2
 
 
 def _either_side(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
