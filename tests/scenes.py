@@ -21,7 +21,7 @@ def clear_ground(rows=120, columns=160, seed=0):
 
 
 def hazy_scene(rows=120, columns=160, *, sky=True, seed=0):
-    """(hazy, clear, transmission, sky): ground that recedes to a skyline a third of the way down."""
+    """(hazy, clear, transmission, sky): ground that recedes to a skyline."""
     y, x = np.mgrid[:rows, :columns] / np.array([rows, columns])[:, None, None]
     is_sky = (y < 0.33 - 0.12 * (np.abs(x - 0.4) < 0.1)) & sky
     clear = np.where(is_sky[..., None], AIRLIGHT, clear_ground(rows, columns, seed))

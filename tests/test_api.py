@@ -125,6 +125,11 @@ def test_gaps_come_back_and_leave_no_halo(method, working_size, kind):
     assert result.image[beside].mean() == pytest.approx(whole.image[beside].mean(), abs=0.03)
 
 
+def test_recovery_makes_no_new_holes():
+    result = nd.dehaze(IMAGE, "dark_channel", airlight=1, patch_size=1, omega=1, nodata=0)
+    assert result.image.min() == 1
+
+
 @every_method
 def test_an_image_with_no_data_at_all_comes_back(method):
     assert np.isnan(nd.dehaze(np.full((20, 30, 3), np.nan), method).image).all()

@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .api import dehaze
-    from .errors import DehazeError, DehazeWarning
-    from .metrics import average_gradient, ciede2000, entropy, psnr, ssim
-    from .result import Result
-    from .simulation import add_haze
-    from .steps import (
+    from napari_dehaze.api import dehaze
+    from napari_dehaze.errors import DehazeError, DehazeWarning
+    from napari_dehaze.metrics import average_gradient, ciede2000, entropy, psnr, ssim
+    from napari_dehaze.result import Result
+    from napari_dehaze.simulation import add_haze
+    from napari_dehaze.steps import (
         dark_channel,
         depth,
         estimate_transmission,

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .edits import Edits
-from .encoding import check_dtype
-from .errors import DehazeError
-from .kernels.pool import using_workers
-from .layout import ChannelAxis, Layout
-from .methods import estimate
-from .result import FrameResult, Result
-from .scene import Scene
-from .settings import Settings
+from napari_dehaze.edits import Edits
+from napari_dehaze.encoding import check_dtype
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.kernels.pool import using_workers
+from napari_dehaze.layout import ChannelAxis, Layout
+from napari_dehaze.methods import estimate
+from napari_dehaze.result import FrameResult, Result
+from napari_dehaze.scene import Scene
+from napari_dehaze.settings import Settings
 
 
 def dehaze(
@@ -86,7 +86,7 @@ def dehaze(
     if recipe is None:
         chosen = Settings("auto" if method is None else method, **settings)
     else:
-        from .io.recipes import load_recipe
+        from napari_dehaze.io.recipes import load_recipe
 
         saved = load_recipe(fspath(recipe))
         chosen = saved.for_method(method or saved.method).replace(**settings)
@@ -105,7 +105,7 @@ def start(image: Any, channel_axis: ChannelAxis, settings: Settings, edits: Edit
     layout = Layout.of(image.shape, channel_axis)
     edits.check_shapes(layout.map_shape, layout.size)
     if layout.leading or not isinstance(image, np.ndarray):
-        from .scale import dehaze_large
+        from napari_dehaze.scale import dehaze_large
 
         return dehaze_large(image, layout, settings, edits)
     pixels = layout.to_frames(image)
@@ -116,10 +116,7 @@ def start(image: Any, channel_axis: ChannelAxis, settings: Settings, edits: Edit
 
 def as_array(values: Any) -> Any:
     """A NumPy array, unless `values` is None or stored in chunks, when it is left lazy."""
-    if values is None or getattr(values, "chunks", None) is None:
-        return None if values is None else np.asarray(values)
-    import dask.array
-
-    return dask.array.asarray(
-        getattr(values, "data", values) if hasattr(values, "dims") else values
-    )
+    if hasattr(values, "dims"):  # xarray wraps one or the other
+        values = values.data
+    lazy = getattr(values, "chunks", None) is not None
+    return values if values is None or lazy else np.asarray(values)

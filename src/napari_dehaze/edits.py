@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DehazeError
-from .kernels.grid import sample
-from .kernels.shrink import Size
-from .settings import SETTINGS, suggestion
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.kernels.grid import sample
+from napari_dehaze.kernels.shrink import Size
+from napari_dehaze.settings import SETTINGS, suggestion
 
 MAPS = ("sky_mask", "regions", "dark_channel", "coarse", "transmission")
 _REGION_SETTINGS = ("airlight", "strength")

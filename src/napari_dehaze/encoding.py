@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .errors import DehazeError
-from .kernels.compiling import frozen
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.kernels.compiling import frozen
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
 # Whites in common use: 8, 10, 12, 14, 15 and 16 bits, and reflectance × 10000.
@@ -81,6 +81,14 @@ class Encoding:
             found += [~np.isfinite(plane) for plane in planes]
         gaps = np.logical_or.reduce(found)
         return gaps if gaps.any() else None
+
+    def avoid_nodata(self, out: np.ndarray, source: np.ndarray) -> None:
+        """Move samples that only became the no-data value one step off it, lest they be holes."""
+        if self.nodata is None or not self.low <= self.nodata <= self.high or out.dtype == bool:
+            return
+        step = 1e-3 * (self.high - self.low) if out.dtype.kind == "f" else 1
+        beside = self.nodata + (step if self.nodata < self.high else -step)
+        out[(out == self.nodata) & (source != self.nodata)] = beside
 
 
 def check_dtype(dtype: np.dtype) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .errors import DehazeError
+from napari_dehaze.errors import DehazeError
 
 ChannelAxis = int | Literal["auto"] | None
 

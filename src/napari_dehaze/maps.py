@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .encoding import for_kernels
-from .kernels.grid import enlarge_labels, repeat
-from .kernels.pool import using_workers
-from .kernels.shrink import Size
-from .methods import Estimate
-from .stages.dark_channel import dark_channel, patch_for
+from napari_dehaze.encoding import for_kernels
+from napari_dehaze.kernels.grid import enlarge_labels, repeat
+from napari_dehaze.kernels.pool import using_workers
+from napari_dehaze.kernels.shrink import Size
+from napari_dehaze.methods import Estimate
+from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
 MAP_DTYPES = {
     "dark_channel": np.float32,

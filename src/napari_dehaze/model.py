@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .encoding import Encoding, for_kernels
-from .kernels.compiling import frozen
-from .kernels.grid import neighbours
-from .kernels.pool import in_spans
-from .kernels.recovery import Constants, Field, recover_rows
-from .kernels.shrink import Size
+from napari_dehaze.encoding import Encoding, for_kernels
+from napari_dehaze.kernels.compiling import frozen
+from napari_dehaze.kernels.grid import neighbours
+from napari_dehaze.kernels.pool import in_spans
+from napari_dehaze.kernels.recovery import Constants, Field, recover_rows
+from napari_dehaze.kernels.shrink import Size
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class HazeModel:
         out = _converted(out, block.dtype)
         if self.encoding.has_alpha:
             out[..., -1] = block[..., -1]
+        self.encoding.avoid_nodata(out, block)
         if gaps is not None:
             out[gaps] = block[gaps]
         return out

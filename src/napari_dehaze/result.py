@@ -1,15 +1,14 @@
 """What `dehaze` returns."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .edits import Edits
-from .layout import Layout
-from .maps import render
-from .methods import Estimate
-from .settings import Settings
+from napari_dehaze.edits import Edits
+from napari_dehaze.layout import Layout
+from napari_dehaze.maps import render
+from napari_dehaze.methods import Estimate
+from napari_dehaze.settings import Settings
 
 
 class Result:
@@ -22,6 +21,13 @@ class Result:
 
     def __init__(self, settings: Settings, edits: Edits) -> None:
         self._settings, self._edits = settings, edits
+        self._maps: dict[str, Any] = {}  # cached_property would make all threads take turns
+
+    def _map(self, name: str) -> Any:
+        if name not in self._maps:
+            given = getattr(self._edits, name) if name in ("sky_mask", "regions") else None
+            self._maps[name] = self._compute(name) if given is None else _handed_back(name, given)
+        return self._maps[name]
 
     def _compute(self, name: str) -> Any:
         """The "image", a map, the "airlight" or the "value_range"."""
@@ -32,52 +38,50 @@ class Result:
         """A read-only mapping of every setting that was used; its `method` names the method."""
         return self._settings
 
-    @cached_property
+    @property
     def image(self) -> Any:
         """The recovered image, with the input's shape, type and units."""
-        return self._compute("image")
+        return self._map("image")
 
-    @cached_property
+    @property
     def airlight(self) -> Any:
         """The scene's airlight, a value per colour channel, 0–1."""
-        return self._compute("airlight")
+        return self._map("airlight")
 
-    @cached_property
+    @property
     def value_range(self) -> tuple[float, float]:
         """The stored values that were taken for black and white."""
-        return self._compute("value_range")
+        return self._map("value_range")
 
-    @cached_property
+    @property
     def dark_channel(self) -> Any:
         """The least value over channels and a patch; float32, 0–1."""
-        return self._compute("dark_channel")
+        return self._map("dark_channel")
 
-    @cached_property
+    @property
     def sky_mask(self) -> Any:
         """True in the sky."""
-        given = self._edits.sky_mask
-        return self._compute("sky_mask") if given is None else given.astype(bool)
+        return self._map("sky_mask")
 
-    @cached_property
+    @property
     def regions(self) -> Any:
         """Integer labels from 1; 0 where there is no data."""
-        given = self._edits.regions
-        return self._compute("regions") if given is None else given.copy()
+        return self._map("regions")
 
-    @cached_property
+    @property
     def transmission(self) -> Any:
         """The share of the scene's light that reaches the camera; float32, 0–1."""
-        return self._compute("transmission")
+        return self._map("transmission")
 
-    @cached_property
+    @property
     def veil(self) -> Any:
         """The light that the haze adds, A·(1 − t), averaged over channels; float32, 0–1."""
-        return self._compute("veil")
+        return self._map("veil")
 
-    @cached_property
+    @property
     def depth(self) -> Any:
         """Distance up to an unknown scale, −ln t; float32."""
-        return self._compute("depth")
+        return self._map("depth")
 
 
 class FrameResult(Result):
@@ -96,3 +100,11 @@ class FrameResult(Result):
             return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
         values = render(name, self._estimate, self._pixels)
         return self._layout.from_frames(values) if name == "image" else values
+
+
+def _handed_back(name: str, given: Any) -> Any:
+    if not hasattr(given, "astype"):  # Zarr
+        import dask.array
+
+        given = dask.array.asarray(given)
+    return given.astype(bool if name == "sky_mask" else given.dtype)

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .encoding import Encoding, border_of, for_kernels
-from .kernels.pool import in_spans
-from .kernels.recovery import unpack_rows
-from .kernels.shrink import CellSums, Size, cell_sums, fitted
-from .settings import Settings
+from napari_dehaze.encoding import Encoding, border_of, for_kernels
+from napari_dehaze.kernels.pool import in_spans
+from napari_dehaze.kernels.recovery import unpack_rows
+from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted
+from napari_dehaze.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from .errors import DehazeError
+from napari_dehaze.errors import DehazeError
 
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 

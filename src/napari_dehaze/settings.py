@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from .errors import DehazeError
-from .setting import Setting
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.setting import Setting
 
 METHODS = ("auto", "dark_channel", "fast", "regional")
 

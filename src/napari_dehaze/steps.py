@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .api import as_array, start
-from .edits import MAPS, Edits
-from .layout import ChannelAxis, Layout
-from .maps import depth_of
-from .result import Result
-from .settings import Settings
+from napari_dehaze.api import as_array, start
+from napari_dehaze.edits import MAPS, Edits
+from napari_dehaze.layout import ChannelAxis, Layout
+from napari_dehaze.maps import depth_of
+from napari_dehaze.result import Result
+from napari_dehaze.settings import Settings
 
 
 def _start(

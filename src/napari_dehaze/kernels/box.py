@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .compiling import frozen, inner, kernel
-from .pool import in_spans
+from napari_dehaze.kernels.compiling import frozen, inner, kernel
+from napari_dehaze.kernels.pool import in_spans
 
 _BAND_ROWS = 512
 

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiling import frozen, kernel
-from .pool import in_spans
-from .shrink import Size
+from napari_dehaze.kernels.compiling import frozen, kernel
+from napari_dehaze.kernels.pool import in_spans
+from napari_dehaze.kernels.shrink import Size
 
 # A cell whose colour is this far from a pixel's (root mean square, 0–1) counts half as much.
 _COLOUR_TOLERANCE = 0.03

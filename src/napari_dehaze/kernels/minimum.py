@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .compiling import Scalar, frozen, inner, kernel
-from .pool import in_spans
+from napari_dehaze.kernels.compiling import Scalar, frozen, inner, kernel
+from napari_dehaze.kernels.pool import in_spans
 
 
 def minimum_filter(planes: np.ndarray, size: int, scales: np.ndarray | None = None) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiling import Scalar, inner, kernel
-from .grid import Neighbours
+from napari_dehaze.kernels.compiling import Scalar, inner, kernel
+from napari_dehaze.kernels.grid import Neighbours
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 LEAST_TRANSMISSION = np.float32(1e-3)

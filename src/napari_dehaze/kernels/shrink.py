@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .compiling import frozen, inner, kernel
-from .pool import in_spans
+from napari_dehaze.kernels.compiling import frozen, inner, kernel
+from napari_dehaze.kernels.pool import in_spans
 
 Size = tuple[int, int]
 

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..edits import Edits
-from ..scene import Scene
-from ..settings import Settings
-from .auto import Auto
-from .base import Estimate
-from .dark_channel import DarkChannel
-from .fast import Fast
-from .regional import Regional
+from napari_dehaze.edits import Edits
+from napari_dehaze.methods.auto import Auto
+from napari_dehaze.methods.base import Estimate
+from napari_dehaze.methods.dark_channel import DarkChannel
+from napari_dehaze.methods.fast import Fast
+from napari_dehaze.methods.regional import Regional
+from napari_dehaze.scene import Scene
+from napari_dehaze.settings import Settings
 
 __all__ = ["Estimate", "estimate"]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..stages.transmission import dark_channel_prior
-from .base import PROTECTED_SKY, Estimate
-from .graph import stage
+from napari_dehaze.methods.base import PROTECTED_SKY, Estimate
+from napari_dehaze.methods.graph import stage
+from napari_dehaze.stages.transmission import dark_channel_prior
 
 
 class Auto(Estimate):

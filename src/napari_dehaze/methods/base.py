@@ -6,16 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..edits import Edits
-from ..encoding import Encoding
-from ..kernels.box import evaluate_linear, guided_coefficients
-from ..kernels.shrink import fitted, shrink
-from ..model import HazeModel
-from ..scene import Scene
-from ..settings import Settings
-from ..stages import airlight, corrections, exposure, refinement
-from ..stages.dark_channel import dark_channel, patch_for
-from .graph import Graph, stage
+from napari_dehaze.edits import Edits
+from napari_dehaze.encoding import Encoding
+from napari_dehaze.kernels.box import evaluate_linear, guided_coefficients
+from napari_dehaze.kernels.shrink import fitted, shrink
+from napari_dehaze.methods.graph import Graph, stage
+from napari_dehaze.model import HazeModel
+from napari_dehaze.scene import Scene
+from napari_dehaze.settings import Settings
+from napari_dehaze.stages import airlight, corrections, exposure, refinement
+from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
 PROTECTED_SKY = 0.7  # the least transmission of a sky that is to be spared
 _DRAFT_SIZE = 128
@@ -69,7 +69,7 @@ class Estimate(Graph):
 
     def sky_steps(self) -> dict[str, np.ndarray]:
         """The chosen finder's intermediate pictures, in order; the last is "sky"."""
-        from ..stages import sky, sky_paper
+        from napari_dehaze.stages import sky, sky_paper
 
         if self["sky_finder"] == "auto":
             return sky.sky_steps(self.scene.colours)
@@ -88,14 +88,27 @@ class Estimate(Graph):
         return self.found_sky if self["sky_mask"] is None else self["sky_mask"]
 
     def _split(self, sky: np.ndarray) -> np.ndarray:
-        from ..stages.regions import find_regions
+        from napari_dehaze.stages.regions import find_regions
 
         levels = {name: self[name] for name in ("ground_levels", "sky_levels")}
         return find_regions(self.scene.colours, self.dark, sky, tidy=self["tidy_regions"], **levels)
 
     @stage
+    def untouched_regions(self) -> np.ndarray:
+        """The regions as they are found when nobody has painted the sky."""
+        return self._split(self.found_sky)
+
+    @stage
     def found_regions(self) -> np.ndarray:
-        return self._split(self.sky)
+        return self.untouched_regions if self["sky_mask"] is None else self._split(self.sky)
+
+    @stage
+    def regions_in_place(self) -> np.ndarray:
+        """Where given regions are as they were found, before or after the sky was painted."""
+        before = corrections.in_place(self.untouched_regions, self.regions)
+        if before.all() or np.array_equal(self.sky, self.found_sky):
+            return before
+        return max(before, corrections.in_place(self.found_regions, self.regions), key=np.sum)
 
     @stage
     def regions(self) -> np.ndarray:
@@ -165,7 +178,7 @@ class Estimate(Graph):
         transmission = self.prior
         if self["regions"] is not None:
             transmission = corrections.level_repainted(
-                transmission, self.found_regions, self.regions
+                transmission, self.regions, self.regions_in_place
             )
         return self.spare_sky(transmission)
 
@@ -184,7 +197,7 @@ class Estimate(Graph):
             coefficients = guided_coefficients(self.guide, coarse, self.radius, epsilon)
         if kind != "matting" and not self["bilateral"]:
             return coefficients
-        from ..stages.matting import bilateral_pass, soft_matting
+        from napari_dehaze.stages.matting import bilateral_pass, soft_matting
 
         if kind == "matting":
             refinement.check_matting_fits(self.scene.grid)

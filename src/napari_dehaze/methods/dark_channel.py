@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..stages.transmission import dark_channel_prior
-from .base import Estimate
-from .graph import stage
+from napari_dehaze.methods.base import Estimate
+from napari_dehaze.methods.graph import stage
+from napari_dehaze.stages.transmission import dark_channel_prior
 
 
 class DarkChannel(Estimate):

@@ -6,10 +6,10 @@ L = min(δ·M_ave, M) is the shadow guard at 1, which is applied to each full-re
 
 import numpy as np
 
-from ..kernels.box import box_mean
-from ..stages.dark_channel import DARKEST_AIRLIGHT
-from .base import Estimate
-from .graph import stage
+from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.methods.base import Estimate
+from napari_dehaze.methods.graph import stage
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 
 
 class Fast(Estimate):

@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..kernels.pool import using_workers
-from ..progress import report
+from napari_dehaze.kernels.pool import using_workers
+from napari_dehaze.progress import report
 
 Value = TypeVar("Value")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..stages import airlight, transmission
-from ..stages.white_balance import white_gains
-from .base import Estimate
-from .graph import stage
+from napari_dehaze.methods.base import Estimate
+from napari_dehaze.methods.graph import stage
+from napari_dehaze.stages import airlight, transmission
+from napari_dehaze.stages.white_balance import white_gains
 
 
 class Regional(Estimate):

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ..errors import DehazeError, DehazeWarning
+from napari_dehaze.errors import DehazeError, DehazeWarning
 
 _HAZIEST_SHARE = 0.001
 _BURNT_OUT = 0.995

@@ -2,32 +2,31 @@
 
 import numpy as np
 
-from ..kernels.box import guided_filter
-from .airlight import numbered
+from napari_dehaze.kernels.box import guided_filter
+from napari_dehaze.stages.airlight import numbered
 
 # With fewer cells in place than this, labels are another segmentation, not a repainting of ours.
 _LEAST_SHARE_IN_PLACE = 0.55
 
 
-def level_repainted(transmission: np.ndarray, found: np.ndarray, given: np.ndarray) -> np.ndarray:
+def level_repainted(transmission: np.ndarray, given: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Raise cells that were painted into another region to that region's usual transmission.
 
     A region stands for one depth, and the priors only ever err towards too much haze. A wholly
-    new region follows its own clearest quarter. Label 0 is no region.
+    new region follows its own clearest quarter. `kept` comes from `in_place`; 0 is no region.
     """
-    in_place = _in_place(found, given)
     labels, places = numbered(given)
-    if len(labels) == 1 or in_place.mean() < _LEAST_SHARE_IN_PLACE:
+    if len(labels) == 1 or kept.mean() < _LEAST_SHARE_IN_PLACE:
         return transmission
     levelled = transmission.copy()
-    for place in np.flatnonzero(np.bincount(places[~in_place & (given != 0)])):
-        moved, settled = (places == place) & ~in_place, (places == place) & in_place
+    for place in np.flatnonzero(np.bincount(places[~kept & (given != 0)])):
+        moved, settled = (places == place) & ~kept, (places == place) & kept
         source, share = (settled, 0.5) if settled.any() else (moved, 0.75)
         levelled[moved] = np.maximum(transmission[moved], np.quantile(transmission[source], share))
     return levelled
 
 
-def _in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray:
+def in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray:
     """Where a cell's given label is the successor of its found one, renumbered or not."""
     (found_labels, found), (labels, given) = numbered(found), numbered(given)
     pairs = (found * len(labels) + given).ravel()

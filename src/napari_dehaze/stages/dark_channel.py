@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels.minimum import minimum_filter
+from napari_dehaze.kernels.minimum import minimum_filter
 
 DARKEST_AIRLIGHT = 1e-3  # keeps I/A finite when a channel of the airlight is black
 _PATCHES_PER_SIDE = 40  # He's 15 px patch on a 600 px photograph

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import DehazeError
-from ..kernels.box import guided_coefficients
-from ..kernels.shrink import Size
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.kernels.box import guided_coefficients
+from napari_dehaze.kernels.shrink import Size
 
 EPSILONS = {"guided": 1e-3, "matting": 1e-7}
 
@@ -31,7 +31,7 @@ def check_matting_fits(grid: Size) -> None:
     """Refuse at once a matting system that the free memory cannot hold."""
     import psutil
 
-    from .matting import matting_bytes
+    from napari_dehaze.stages.matting import matting_bytes
 
     needed, free = matting_bytes(grid[0] * grid[1]), psutil.virtual_memory().available
     if needed > free:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..kernels.box import box_mean
-from ..kernels.minimum import maximum_filter
-from .dark_channel import DARKEST_AIRLIGHT, dark_channel
+from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.minimum import maximum_filter
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, dark_channel
 
 _CANDIDATES = np.arange(3, 10, dtype=np.float32) / 10  # those of Kim et al.
 _FIXED_LIMITS = 110 / 255, 240 / 255  # α and β of Du et al., Table 1
