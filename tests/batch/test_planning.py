@@ -85,7 +85,7 @@ def test_one_input_goes_to_a_file_or_a_folder(output, target):
 def test_what_cannot_be_read_or_written_is_known_beforehand():
     Path("in/empty.jpg").touch()
     jobs = plan(["in/empty.jpg", "gone.png", "in/notes.txt", "in/*.bmp"], "out").jobs
-    for job, cause in zip(jobs, ["empty", "No such", "content", "No such"], strict=True):
+    for job, cause in zip(jobs, ["empty", "No such", "content", "Nothing matches"], strict=True):
         assert cause in job.problem
     assert ".png" in plan(["in/a.JPG"], "a.gif").jobs[0].problem
 
@@ -137,7 +137,7 @@ def test_two_inputs_never_share_an_output(other, options):
 def test_maps_of_files_with_one_stem_are_told_apart():
     save(Path("in/a.png"))
     names = [job.maps["depth"].name for job in plan(["in"], "out", maps=["depth"]).jobs]
-    assert sorted(names) == ["a_JPG_depth.tif", "a_png_depth.tif", "b.ome_depth.tif"]
+    assert sorted(names) == ["a_JPG_depth.tif", "a_png_depth.tif", "b_depth.ome.tif"]
 
 
 def test_a_misspelt_map_is_named():

@@ -198,7 +198,7 @@ def test_geotiff_keeps_its_place_but_not_its_statistics(source, byteorder):
     items = '<Item name="AREA">ü</Item><Item name="STATISTICS_MEAN" sample="0">9</Item>'
     gdal = [(42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>".encode(), True)]
     gdal += [(42113, "s", 0, "-9999", True), (318, "2I", 2, (3, 10, 1, 3), True)]
-    tifffile.imwrite(source, RGB.astype("i2"), byteorder=byteorder, extratags=GEO_TAGS + gdal)
+    tifffile.imwrite(source, GREY.astype("i2"), byteorder=byteorder, extratags=GEO_TAGS + gdal)
     header = read_header(source)
     assert header.nodata == -9999
     write_image(source.with_name("map.tif"), np.zeros((48, 64), np.float32), header)
@@ -219,6 +219,7 @@ def test_gdals_mask_becomes_alpha(source):
     assert np.array_equal(load(copy_of(source)), np.dstack([RGB, 255 * (GREY > 150)]))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:PIL")
 @pytest.mark.parametrize(
     "options",
     [{}, {"imagej": True}, {"ome": True}, {"compression": "zlib", "metadata": None}],

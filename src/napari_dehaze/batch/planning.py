@@ -1,5 +1,6 @@
 """Naming every output, and refusing a batch that would lose something, before any work."""
 
+import glob
 import os
 import re
 import unicodedata
@@ -70,6 +71,8 @@ def _names_file(output: Path, is_single: bool) -> bool:
 def _job(file: Found, target: Path | None, folder: Path | None, format: str | None) -> Job:
     source = file.path
     place = target or Path(folder or "", file.relative)
+    if glob.has_magic(str(source)) and not os.path.lexists(source):
+        return Job(source, place, problem=f"Nothing matches {source}.")
     try:
         content = _content(source)
         if content == "video":
@@ -121,20 +124,25 @@ def _renamed(path: Path, suffix: str) -> Path:
 
 
 def _with_maps(jobs: list[Job], maps: Sequence[str]) -> list[Job]:
-    stems = Counter(_folded(job.target.with_suffix("")) for job in jobs if not job.problem)
+    stems = Counter(_folded(_bare(job.target)) for job in jobs if not job.problem)
 
     def paths(job: Job) -> dict[str, Path]:
         target = job.target
-        stem = target.stem
-        if stems[_folded(target.with_suffix(""))] > 1:
-            stem += f"_{target.suffix[1:]}"
-        suffix = ".zarr" if format_named(target) == "Zarr" else ".tif"
+        stem = _bare(target).name
+        ome = target.stem.removeprefix(stem)
+        if stems[_folded(_bare(target))] > 1:
+            stem += (ome + target.suffix).replace(".", "_")
+        suffix = ome + (".zarr" if format_named(target) == "Zarr" else ".tif")
         return {
             name: target.with_name(f"{stem}_{name}{'.png' if name == 'sheet' else suffix}")
             for name in maps
         }
 
     return [job if job.problem else replace(job, maps=paths(job)) for job in jobs]
+
+
+def _bare(path: Path) -> Path:
+    return path.with_name(path.stem.removesuffix(".ome") or path.stem)
 
 
 def _refuse_replacing(jobs: list[Job], inputs: list[Path]) -> None:

@@ -19,7 +19,8 @@ def run(plan: Plan, options: Options) -> Generator[Outcome, None, None]:
     Closing the generator, or raising from the progress listener, stops the work cleanly.
     """
     read_masks(options)  # A bad mask is one error, not one for each file.
-    ledger = Ledger(plan.folder, options)
+    has_work = not all(job.problem for job in plan.jobs)
+    ledger = Ledger(plan.folder if has_work else None, options)
     for folder in {job.target.parent for job in plan.jobs}:
         atomic.remove_leftovers(folder)
     waiting = deque(plan.jobs)

@@ -20,6 +20,7 @@ Exit status: 0 all done, 1 some files failed, 2 nothing was started,
 import argparse
 import signal
 import sys
+import textwrap
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -85,6 +86,9 @@ def main(args: argparse.Namespace) -> int:
         format=args.format,
         protected=filter(None, (args.sky_mask, args.regions, args.recipe)),
     )
+    if batch.skipped:
+        names = ", ".join(path.name for path in batch.skipped)
+        say(f"Skipping {textwrap.shorten(names, 200)}", sys.stdout)
     counts = Counter[str]()
     with (
         _stopping_cleanly(),
