@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from ..kernels.box import box_mean, guided_filter
-from ..kernels.grid import enlarge_labels
-from ..kernels.shrink import fitted, shrink
+from napari_dehaze.kernels.box import box_mean, guided_filter
+from napari_dehaze.kernels.grid import enlarge_labels
+from napari_dehaze.kernels.shrink import fitted, shrink
 
 BINS = 64
 # Values closer than this differ only by rounding.

@@ -8,11 +8,11 @@ gaps between branches and the exact outline are found.
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.grid import repeat
-from .sky_evidence import belief
-from .sky_masks import grown, hanging, joined, opened, upper_part
-from .sky_outline import Limits, outline
-from .sky_view import SOLID, WEAKEST_CHANNEL_WEIGHT, View, quantile
+from napari_dehaze.kernels.grid import repeat
+from napari_dehaze.stages.sky_evidence import belief
+from napari_dehaze.stages.sky_masks import grown, hanging, joined, opened, upper_part
+from napari_dehaze.stages.sky_outline import Limits, outline
+from napari_dehaze.stages.sky_view import SOLID, WEAKEST_CHANNEL_WEIGHT, View, quantile
 
 # Edges as shares of the scene's contrast: one that ends a column, one too sharp for any cloud,
 # and one that even a sky with no skyline may hold.

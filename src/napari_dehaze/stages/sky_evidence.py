@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from .sky_masks import upper_part
-from .sky_view import View, quantile, slope, soften
+from napari_dehaze.stages.sky_masks import upper_part
+from napari_dehaze.stages.sky_view import View, quantile, slope, soften
 
 SMALLEST_SHARE = 0.002
 LEAST_EVIDENCE = 14.7

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..kernels.box import box_mean
-from ..kernels.grid import repeat
-from ..kernels.minimum import maximum_filter
-from .sky_masks import grown, joined, opened
-from .sky_view import SIDE, SOLID, View, tones
+from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grid import repeat
+from napari_dehaze.kernels.minimum import maximum_filter
+from napari_dehaze.stages.sky_masks import grown, joined, opened
+from napari_dehaze.stages.sky_view import SIDE, SOLID, View, tones
 
 # Under a skyline fainter than this share of the contrast, the ground itself is sky-coloured.
 CLEAR_SKYLINE = 0.2

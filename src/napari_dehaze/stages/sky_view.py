@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.box import box_mean
-from ..kernels.grid import enlarge
-from ..kernels.shrink import shrink
+from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grid import enlarge
+from napari_dehaze.kernels.shrink import shrink
 
 # Every length in the sky finder is in cells of a grid with this longest side.
 SIDE = 200
