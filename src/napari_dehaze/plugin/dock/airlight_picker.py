@@ -1,0 +1,67 @@
+"""Choosing an airlight with the mouse: a click, or a box."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Vectors
+from qtpy.QtCore import QTimer
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.review.inspection import colour_in
+
+if TYPE_CHECKING:
+    from napari_dehaze.plugin.dock.widget import DehazeWidget
+
+_LINES_PER_SIDE = 250
+
+
+class AirlightPicker:
+    """While it waits, a layer of its own takes the mouse, so that no brush paints."""
+
+    def __init__(self, dock: "DehazeWidget") -> None:
+        self._dock = dock
+        self.layer: Any = None
+        self._before: Any = None
+
+    def begin(self, chosen: Callable[[tuple[float, ...]], None]) -> None:
+        self.end()
+        source, layers = self._dock.live.shown().source, self._dock.viewer.layers
+        size = source.layout.size
+        self._before, self._chosen = layers.selection.active, chosen
+        self.layer = Vectors(
+            ndim=2,
+            name="airlight box",
+            edge_color="red",
+            edge_width=max(size) / _LINES_PER_SIDE,
+            vector_style="line",
+            **source.geometry.cover(size),
+        )
+        self.layer.mouse_drag_callbacks.append(self._drag)
+        layers.append(self.layer)
+        self.layer.mouse_pan, self.layer.cursor = False, "cross"
+        self._dock.runner.say("Click the thickest haze, or drag a box over it.")
+
+    def end(self) -> None:
+        layers = self._dock.viewer.layers
+        if self.layer is not None and self.layer in layers:
+            layers.remove(self.layer)
+            if self._before is not None and self._before in layers:
+                layers.selection.active = self._before
+        self.layer = self._before = None
+
+    def _drag(self, layer: Vectors, event: Any) -> Iterator[None]:
+        corners = np.array([layer.world_to_data(event.position)] * 2)
+        yield
+        while event.type == "mouse_move":
+            corners[1] = layer.world_to_data(event.position)
+            around = np.stack([corners[[0, 0, 1, 1], 0], corners[[0, 1, 1, 0], 1]], axis=1)
+            layer.data = np.stack([around, np.roll(around, -1, axis=0) - around], axis=1)
+            yield
+        with notifying():
+            colour = colour_in(self._dock.live.shown().estimate, corners)
+            if colour is None:
+                raise DehazeError("There is no picture there. Click or drag on the haze.")
+            QTimer.singleShot(0, self.end)  # napari is still going through this layer's callbacks
+            self._chosen(colour)

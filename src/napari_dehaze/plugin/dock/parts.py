@@ -1,0 +1,122 @@
+"""The pieces from which the dock's sections are built."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from magicgui.widgets import Container, PushButton, Widget
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QToolButton, QVBoxLayout, QWidget
+
+from napari_dehaze.plugin.controls import tooltip
+from napari_dehaze.plugin.worker import notifying
+
+_MOST_ROWS_IN_VIEW = 6
+
+
+def button(text: str, help_text: str, action: Callable[[], object]) -> PushButton:
+    """A button whose errors become one notification."""
+
+    def act() -> None:
+        with notifying():
+            action()
+
+    made = PushButton(text=text, tooltip=tooltip(help_text))
+    made.clicked.connect(act)
+    return made
+
+
+def row(*widgets: Widget) -> Container:
+    return _tight(Container(widgets=widgets, layout="horizontal", labels=False))
+
+
+def form(*widgets: Widget) -> Container:
+    return _tight(Container(widgets=widgets))
+
+
+def _tight(container: Container) -> Container:
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+def ask_to_save(parent: QWidget, title: str, name: str) -> str:
+    """A path with the suffix of `name`, or "" if cancelled. The dialog asks before replacing."""
+    suffix = Path(name).suffix
+    dialog = QFileDialog(parent, title, name, f"*{suffix}")
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(suffix)
+    path = dialog.selectedFiles()[0] if dialog.exec() else ""
+    dialog.deleteLater()
+    return path
+
+
+def ask_to_open(parent: QWidget, title: str, suffix: str) -> str:
+    return QFileDialog.getOpenFileName(parent, title, "", f"*{suffix};;All files (*)")[0]
+
+
+class Table(QTableWidget):
+    """A read-only table that fits the dock's width, and is as high as its first rows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        header = self.horizontalHeader()
+        header.setMinimumSectionSize(20)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setStretchLastSection(True)
+        header.setHighlightSections(False)
+
+    def set_headings(self, headings: Mapping[str, str]) -> None:
+        """Each column's title and tooltip."""
+        self.setColumnCount(len(headings))
+        self.setHorizontalHeaderLabels(list(headings))
+        for column, help_text in enumerate(headings.values()):
+            self.horizontalHeaderItem(column).setToolTip(tooltip(help_text))
+
+    def set_length(self, rows: int) -> None:
+        self.setRowCount(rows)
+        body = min(max(rows, 1), _MOST_ROWS_IN_VIEW) * self.verticalHeader().defaultSectionSize()
+        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + body + 4)
+
+
+class Section(QWidget):
+    """A heading that folds its contents away. Unlike superqt's, it follows their height."""
+
+    toggled = Signal(bool)
+
+    def __init__(self, title: str, help_text: str) -> None:
+        super().__init__()
+        self.heading = QToolButton()
+        self.heading.setText(title)
+        self.heading.setToolTip(tooltip(help_text))
+        self.heading.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.heading.setStyleSheet("border: none; background: none; font-weight: bold;")
+        self.heading.clicked.connect(lambda: self.set_open(not self.is_open))
+        self.body = QWidget()
+        self._widgets: list[Widget | QWidget] = []  # Qt alone keeps no magicgui widget alive
+        self._column = QVBoxLayout(self.body)
+        outer = QVBoxLayout(self)
+        outer.addWidget(self.heading)
+        outer.addWidget(self.body)
+        for layout in (outer, self._column):
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(4)
+        self.set_open(False)
+
+    @property
+    def is_open(self) -> bool:
+        return not self.body.isHidden()
+
+    def set_open(self, is_open: bool) -> None:
+        self.heading.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+        self.body.setVisible(is_open)
+        self.toggled.emit(is_open)
+
+    def add(self, *widgets: Widget | QWidget) -> None:
+        self._widgets += widgets
+        for widget in widgets:
+            self._column.addWidget(widget.native if isinstance(widget, Widget) else widget)

@@ -1,0 +1,83 @@
+"""The worker's side of a live run: a preview first, then each stage that is out of date."""
+
+import time
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from napari_dehaze.io.reviews import MASKS, Corrections
+from napari_dehaze.kernels.grid import sample
+from napari_dehaze.plugin.compute import Run
+from napari_dehaze.plugin.dock.session import Mask, frame_at
+from napari_dehaze.plugin.dock.steering import edits_of
+from napari_dehaze.plugin.mask_stack import Index, MaskStack
+from napari_dehaze.plugin.outputs import Output
+from napari_dehaze.plugin.sources import Source
+from napari_dehaze.progress import report
+from napari_dehaze.review.inspection import PREVIEW_SIDE, reduced
+from napari_dehaze.review.table import Row, rows_of
+from napari_dehaze.settings import Settings
+
+_PREVIEWED = ("image", "dark_channel", "coarse", "transmission", "veil", "depth")
+_SECONDS_OF_QUIET = 0.2  # before full resolution, which a slider still moving would waste
+
+
+@dataclass(frozen=True)
+class Delivery:
+    run: Run
+    outputs: list[Output]
+    is_preview: bool = False
+    masks: dict[str, Mask] = field(default_factory=dict)
+    rows: list[Row] | None = None
+
+
+def deliveries(
+    source: Source,
+    settings: Settings,
+    corrections: Corrections,
+    previous: Run | None,
+    stale: Collection[str],
+    visible: Collection[str],
+) -> Iterator[Delivery]:
+    """Compute the `stale` stages: what is `visible` first, and reduced if the image is large."""
+    edits = edits_of(corrections, source.levels, source.layout, source.complete(settings))
+    run = Run(source, settings, edits, previous)
+    first = [name for name in _PREVIEWED if name in stale and (name in visible or name == "image")]
+    if previous is not None and first and _needs_preview(source):
+        pixels = reduced(source.frame_pixels())
+        yield Delivery(run, [run.output(name, pixels) for name in first], is_preview=True)
+        for _ in range(40):
+            time.sleep(_SECONDS_OF_QUIET / 40)
+            report("full resolution")
+    yield Delivery(run, [run.output(name) for name in first])
+
+    outputs = [_mask(run, name, corrections) for name in MASKS if name in stale]
+    masks = {output.stage: Mask(output.data, source.gap_axis) for output in outputs}
+    yield Delivery(run, outputs, masks=masks, rows=rows_of(run.estimate))
+    for name in stale:
+        if name not in first and name not in MASKS:
+            yield Delivery(run, [run.output(name)])
+
+
+def _needs_preview(source: Source) -> bool:
+    """napari itself computes only what is in view of a pyramid or a stack."""
+    is_plain = not source.multiscale and not source.layout.leading
+    return is_plain and np.prod(source.layout.size, dtype=float) > 2 * PREVIEW_SIDE**2
+
+
+def _mask(run: Run, name: str, corrections: Corrections) -> Output:
+    """Edited masks are shown as they were painted, and not as the working grid has them."""
+    report(name.replace("_", " "))
+    if not run.source.layout.leading and (edited := corrections.mask(name, ())) is not None:
+        return Output(name, edited, run.settings, run.edits)
+    output = run.output(name)
+    if not getattr(corrections, name):
+        return output
+    found, gap_axis = output.data, run.source.gap_axis
+
+    def frame(index: Index) -> np.ndarray:
+        edited = corrections.mask(name, frame_at(index, gap_axis))
+        return found[index] if edited is None else sample(edited, found.shape[-2:])
+
+    return replace(output, data=MaskStack(found.shape, found.dtype, frame))

@@ -1,0 +1,57 @@
+"""I, t, A, J and depth under the cursor."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QSizePolicy
+
+from napari_dehaze.plugin.controls import tooltip
+from napari_dehaze.review.inspection import values_at
+
+if TYPE_CHECKING:
+    from napari_dehaze.plugin.dock.widget import DehazeWidget
+
+_MOST_BANDS = 4
+_HELP = (
+    "Under the cursor: the hazy pixel I, the airlight A and the result J, from 0 to 1; the "
+    "transmission t, and the depth −ln t."
+)
+
+
+class Readout(QLabel):
+    def __init__(self, dock: "DehazeWidget") -> None:
+        super().__init__()
+        self._dock = dock
+        self.runner = dock.new_runner()  # the pixel may have to be read from a file
+        self.values: dict[str, np.ndarray] = {}
+        self.setTextFormat(Qt.TextFormat.RichText)
+        self.setToolTip(tooltip(_HELP))
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._show({})
+        dock.listen(dock.viewer.cursor.events.position, self._on_cursor)
+
+    def _on_cursor(self, *_: Any) -> None:
+        run, image = self._dock.live.session.run, self._dock.picker.layer
+        if run is None or image is None or not self.isVisibleTo(self._dock):
+            return
+        source = run.source
+        position = np.rint(image.world_to_data(self._dock.viewer.cursor.position))
+        row, column = [int(at) for axis, at in enumerate(position) if axis != source.channels][-2:]
+        if 0 <= row < source.layout.size[0] and 0 <= column < source.layout.size[1]:
+            work = partial(values_at, run.estimate, source.frame_pixels(), row, column)
+            self.runner.start(work, self._show)
+        else:
+            self.runner.cancel()
+            self._show({})
+
+    def _show(self, values: dict[str, np.ndarray]) -> None:
+        self.values = values
+
+        def cells(name: str) -> str:
+            numbers = " ".join(f"{value:.2f}" for value in values.get(name, [])[:_MOST_BANDS])
+            return f"<td><b>{name}</b>&nbsp;</td><td>{numbers or '–'}</td>"
+
+        rows = cells("I") + cells("t"), cells("A") + cells("depth"), cells("J")
+        self.setText(f"<table width='100%'><tr>{'</tr><tr>'.join(rows)}</tr></table>")

@@ -1,0 +1,201 @@
+"""The region table, and what can be done to the regions selected in it."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from magicgui.widgets import FloatSlider
+from qtpy.QtCore import QTimer
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.reviews import Frame
+from napari_dehaze.plugin.controls import tooltip
+from napari_dehaze.plugin.dock.parts import Section, ask_to_save, button, form, row
+from napari_dehaze.plugin.dock.region_table import RegionTable, hex_colour
+from napari_dehaze.plugin.dock.session import Session
+from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.review.state import Review
+from napari_dehaze.review.table import next_unreviewed, parts_of, save_csv
+
+if TYPE_CHECKING:
+    from napari_dehaze.plugin.dock.widget import DehazeWidget
+
+_CLICK_PIXELS = 4  # a mouse that moves further is panning
+_STRENGTH_HELP = "How fully the selected regions are cleared, whatever the strength elsewhere."
+
+
+class RegionSection(Section):
+    def __init__(self, dock: "DehazeWidget") -> None:
+        super().__init__("Regions", "Go through the regions one by one, and edit them.")
+        self._dock, self._live = dock, dock.live
+        self._layer: Any = None
+        self.table = RegionTable()
+        self._lay_out()
+        self.table.itemSelectionChanged.connect(self._on_rows)
+        self.table.marked.connect(self._mark)
+        self.strength.changed.connect(self._on_strength)
+        for signal in (self._live.updated, self._live.edited, self.toggled):
+            signal.connect(self._update)
+        dock.on_layers_changed(self._follow_layer)
+
+    def _lay_out(self) -> None:
+        self.next = button(
+            "Done, next",
+            "Mark the selected regions as reviewed, and go to the next that is not.",
+            self._next,
+        )
+        self.export = button("Export CSV…", "Save this table for a spreadsheet.", self._export)
+        self.merge = button(
+            "Merge",
+            "Join the selected regions to the one selected first, and take them to be as near.",
+            lambda: self._edit(Review.merge, self._chosen()),
+        )
+        self.split = button(
+            "Split",
+            "Split a region into its pieces or, if it is whole, into a clearer and a hazier part.",
+            self._split,
+        )
+        self.switch = button("Sky ↔ ground", "Make sky ground, or ground sky.", self._switch)
+        self.strength = FloatSlider(
+            value=1, max=1, step=0.01, label="Own strength", tooltip=tooltip(_STRENGTH_HELP)
+        )
+        self.pick = button(
+            "Own airlight",
+            "Click or drag a box on the image to give the selected regions an airlight.",
+            lambda: self._dock.airlight_picker.begin(partial(self._set_airlight, self._chosen())),
+        )
+        self.clear = button(
+            "Clear own", "Return the selected regions to the scene's settings.", self._clear
+        )
+        self.add(self.table, row(self.next, self.export), row(self.merge, self.split, self.switch))
+        self.add(form(self.strength), row(self.pick, self.clear))
+
+    def save_csv(self, path: str) -> None:
+        source, session = self._live.shown().source, self._live.session
+        pixels = math.prod(source.layout.size)
+        save_csv(path, source.name, pixels, session.rows, session.review.now, self._colours())
+        self._dock.runner.say(f"Saved the table as {path}")
+
+    def close_down(self) -> None:
+        self._watch(None)
+
+    def _chosen(self) -> list[int]:
+        self._live.shown()
+        if not self.table.selected:
+            raise DehazeError("No region is selected. Click a row of the table first.")
+        return self.table.selected
+
+    def _edit(self, method: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        """Call a method of `Review` on the regions that the table describes."""
+        frame = self._frame()
+
+        def change(session: Session) -> None:
+            method(session.review, frame, session.mask("regions", frame), *arguments, **options)
+
+        self._live.edit(change)
+
+    def _frame(self) -> Frame:
+        return self._live.shown().source.frame
+
+    def _mark(self, label: int, done: bool) -> None:
+        # Later, since Qt is still using the item that a new filling of the table would delete.
+        QTimer.singleShot(0, partial(self._edit, Review.mark, [label], done))
+
+    def _next(self) -> None:
+        chosen, session = self.table.selected, self._live.session
+        self._edit(Review.mark, chosen, True)
+        label = next_unreviewed(session.rows, session.review.now, max(chosen, default=0))
+        self.table.select([] if label is None else [label])
+        self._on_rows()
+        if label is None:
+            self._dock.runner.say("Every region is reviewed.")
+
+    def _split(self) -> None:
+        label, *others = self._chosen()
+        if others:
+            raise DehazeError("Several regions are selected. Select the one to split.")
+        self._edit(Review.split, label, parts_of(self._live.shown().estimate, label))
+
+    def _switch(self) -> None:
+        chosen, session = self._chosen(), self._live.session
+        self._live.take_painting()
+        was_sky = next(row.is_sky for row in session.rows if row.label == chosen[0])
+        self._edit(Review.set_sky, session.mask("sky_mask", self._frame()), chosen, not was_sky)
+
+    def _on_strength(self, value: float) -> None:
+        with notifying():
+            self._edit(Review.set_own, self._chosen(), strength=round(value, 2))
+
+    def _set_airlight(self, labels: list[int], colour: tuple[float, ...]) -> None:
+        self._edit(Review.set_own, labels, airlight=colour)
+
+    def _clear(self) -> None:
+        self._edit(Review.set_own, self._chosen(), airlight=None, strength=None)
+
+    def _export(self) -> None:
+        name = self._live.shown().source.name
+        if path := ask_to_save(self, "Export the region table", f"{name} regions.csv"):
+            self.save_csv(path)
+
+    def _colours(self) -> dict[int, str]:
+        if self._layer is None:
+            return {}
+        colormap = self._layer.colormap.model_copy(update={"use_selection": False})
+        labels = [row.label for row in self._live.session.rows]
+        colours = colormap.map(np.array(labels, self._layer.dtype))
+        return {label: hex_colour(rgba[:3]) for label, rgba in zip(labels, colours, strict=True)}
+
+    def _update(self, *_: Any) -> None:
+        self._follow_layer()
+        session = self._live.session
+        if self.is_open:
+            self.table.fill(session.rows, session.review.now, self._colours())
+        self._show_own()
+
+    def _show_own(self) -> None:
+        chosen, session = self.table.selected, self._live.session
+        own = session.review.now.region_settings.get(chosen[0], {}) if chosen else {}
+        with self.strength.changed.blocked():
+            self.strength.value = own.get("strength", self._dock.strength.values()["strength"])
+        self.strength.enabled = self.switch.enabled = self.pick.enabled = bool(chosen)
+        self.merge.enabled, self.split.enabled = len(chosen) > 1, len(chosen) == 1
+        self.clear.enabled = any(label in session.review.now.region_settings for label in chosen)
+
+    def _on_rows(self) -> None:
+        if (chosen := self.table.selected) and self._layer is not None:
+            self._dock.painting.bring_forward("regions").selected_label = chosen[0]
+            self.table.select(chosen)
+        self._show_own()
+
+    def _on_label(self, *_: Any) -> None:
+        if self._layer.selected_label not in self.table.selected[:1]:
+            self.table.select([self._layer.selected_label])
+            self._show_own()
+
+    def _on_click(self, layer: Any, event: Any) -> Iterator[None]:
+        """With no brush in hand, a click selects the region under it."""
+        start = np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        is_click = layer.mode == "pan_zoom" and np.abs(event.pos - start).max() <= _CLICK_PIXELS
+        if is_click and (label := layer.get_value(event.position, world=True)):
+            layer.selected_label = int(label)
+            self._on_label()
+
+    def _follow_layer(self, *_: Any) -> None:
+        if (layer := self._live.layer("regions")) is not self._layer:
+            self._watch(layer)
+
+    def _watch(self, layer: Any) -> None:
+        if self._layer is not None:
+            self._dock.unlisten(self._layer.events.selected_label, self._on_label)
+            self._dock.unlisten(self._layer.events.colormap, self._update)
+            self._layer.mouse_drag_callbacks.remove(self._on_click)
+        self._layer = layer
+        if layer is not None:
+            self._dock.listen(layer.events.selected_label, self._on_label)
+            self._dock.listen(layer.events.colormap, self._update)
+            layer.mouse_drag_callbacks.append(self._on_click)

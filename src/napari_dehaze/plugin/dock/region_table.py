@@ -1,0 +1,96 @@
+"""The table of regions, as Qt shows it."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qtpy.QtCore import QItemSelection, QItemSelectionModel, Qt, Signal
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QTableWidgetItem
+from superqt.utils import signals_blocked
+
+from napari_dehaze.io.reviews import Corrections
+from napari_dehaze.plugin.dock.parts import Table
+
+if TYPE_CHECKING:
+    from napari_dehaze.review.table import Row
+
+_HEADINGS = {
+    "Region": "Its colour and label in the regions layer.",
+    "Kind": "Sky or ground, for the most part.",
+    "Area": "Share of the image.",
+    "A": "Its airlight. A star marks a region with its own airlight or strength.",
+    "t": "Mean transmission: 1 is clear air.",
+    "Done": "Whether you have reviewed it.",
+}
+
+
+class RegionTable(Table):
+    marked = Signal(int, bool)  # a label, and whether it is now reviewed
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setToolTip("Click a row to select its region; hold Ctrl for several.")
+        self.set_headings(_HEADINGS)
+        self.set_length(0)
+        self._labels: list[int] = []
+        self._selected: list[int] = []
+        self.itemChanged.connect(self._on_item)
+        self.itemSelectionChanged.connect(self._on_selection)
+
+    @property
+    def selected(self) -> list[int]:
+        """The selected labels, in the order in which they were chosen."""
+        return list(self._selected)
+
+    def select(self, labels: Sequence[int]) -> None:
+        """Select these regions' rows, without signalling it."""
+        self._selected = [label for label in labels if label in self._labels]
+        model, selection = self.model(), QItemSelection()
+        for row in map(self._labels.index, self._selected):
+            selection.select(model.index(row, 0), model.index(row, len(_HEADINGS) - 1))
+        with signals_blocked(self):
+            self.selectionModel().select(
+                selection, QItemSelectionModel.SelectionFlag.ClearAndSelect
+            )
+        if len(self._selected) == 1:
+            self.scrollTo(selection.indexes()[0])
+
+    def fill(
+        self, rows: "Sequence[Row]", corrections: Corrections, colours: Mapping[int, str]
+    ) -> None:
+        self._labels = [row.label for row in rows]
+        with signals_blocked(self):
+            self.set_length(len(rows))
+            for number, row in enumerate(rows):
+                for column, item in enumerate(_items(row, corrections, colours.get(row.label))):
+                    self.setItem(number, column, item)
+        self.select(self._selected)
+
+    def _on_selection(self) -> None:
+        now = [self._labels[index.row()] for index in self.selectionModel().selectedRows()]
+        self._selected = list(dict.fromkeys([x for x in self._selected if x in now] + now))
+
+    def _on_item(self, item: QTableWidgetItem) -> None:
+        self.marked.emit(self._labels[item.row()], item.checkState() == Qt.CheckState.Checked)
+
+
+def hex_colour(values: Sequence[float]) -> str:
+    """RGB from 0 to 1; any other number of bands is shown as grey."""
+    rgb = np.broadcast_to(values if len(values) == 3 else np.mean(values), 3)
+    return QColor.fromRgbF(*np.clip(rgb, 0, 1)).name()
+
+
+def _items(row: "Row", corrections: Corrections, colour: str | None) -> list[QTableWidgetItem]:
+    own = corrections.region_settings.get(row.label, {})
+    area = f"{row.area:.0%}" if row.area >= 0.01 else "<1%"
+    texts = [row.label, "sky" if row.is_sky else "ground", area, "*" * bool(own)]
+    items = [QTableWidgetItem(str(text)) for text in (*texts, f"{row.transmission:.2f}", "")]
+    label, _, _, airlight, _, reviewed = items
+    # Swatches, because a selected row hides its cells' backgrounds.
+    label.setData(Qt.ItemDataRole.DecorationRole, QColor(colour or "transparent"))
+    airlight.setData(Qt.ItemDataRole.DecorationRole, QColor(hex_colour(row.airlight)))
+    airlight.setToolTip(", ".join(f"{value:.3f}" for value in row.airlight))
+    is_done = row.label in corrections.reviewed
+    reviewed.setCheckState(Qt.CheckState.Checked if is_done else Qt.CheckState.Unchecked)
+    return items

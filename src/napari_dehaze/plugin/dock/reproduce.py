@@ -1,0 +1,137 @@
+"""Taking a result away: as a recipe, as a saved review, or as a Python script."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+from qtpy.QtWidgets import QApplication
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.images import read_image
+from napari_dehaze.io.recipes import load_recipe, save_recipe
+from napari_dehaze.io.reviews import SUFFIX, Corrections, ImageIdentity, load_review, save_review
+from napari_dehaze.plugin.dock.parts import Section, ask_to_open, ask_to_save, button, row
+from napari_dehaze.plugin.sources import Source, split_channels
+from napari_dehaze.review.script import script_for
+from napari_dehaze.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_dehaze.plugin.dock.widget import DehazeWidget
+
+
+class ReproduceSection(Section):
+    def __init__(self, dock: "DehazeWidget") -> None:
+        super().__init__("Reproduce", "Save the settings or the whole review, or copy a script.")
+        self._dock = dock
+        # One each, as a new job cancels the last and no save may be lost that way.
+        self.saving, self.runner = dock.new_runner(), dock.new_runner()
+        self.copy = button(
+            "Copy as Python",
+            "Copy a script that gives these pixels, with your edits, to the clipboard.",
+            self.copy_script,
+        )
+        recipes = row(
+            button("Save recipe…", "Save the settings, for other images.", self._ask_save_recipe),
+            button("Load recipe…", "Use saved settings. Edits stay.", self._ask_load_recipe),
+        )
+        reviews = row(
+            button("Save review…", "Save the settings and all edits.", self._ask_save_review),
+            button("Open review…", "Bring back a review of this image.", self._ask_open_review),
+        )
+        self.add(recipes, reviews, self.copy, self.saving.bar, self.runner.bar)
+
+    def save_recipe(self, path: str) -> None:
+        save_recipe(path, self._dock.settings())
+        self.runner.say(f"Saved {path}")
+
+    def load_recipe(self, path: str) -> None:
+        self._dock.load(load_recipe(path))
+
+    def save_review(self, path: str) -> None:
+        source, settings, corrections = self._state()
+        if self.saving.busy:
+            raise DehazeError("The last review is still being saved. Try again when it is done.")
+        self.saving.start(
+            lambda: save_review(path, _identity(source), settings, corrections),
+            lambda _: self.runner.say(f"Saved {path}"),
+        )
+
+    def open_review(self, path: str) -> None:
+        source, session = self._dock.picker.read(), self._dock.live.session
+
+        def take_up(saved: tuple[Settings, Corrections]) -> None:
+            if session is not self._dock.live.session:
+                raise DehazeError("Another image was chosen meanwhile. Open the review again.")
+            self._dock.live.edit(lambda session: session.review.become(saved[1]))
+            self._dock.load(saved[0])
+            self._dock.run()
+            self.runner.say(f"Opened {path}")
+
+        self.runner.start(lambda: load_review(path, _identity(source)), take_up)
+
+    def copy_script(self) -> None:
+        source, settings, corrections = self._state()
+        from_viewer = self._reading_from_viewer(source)
+
+        def write() -> str:
+            reading = _reading_from_file(source) or from_viewer
+            return script_for(reading, source.layout, source.complete(settings), corrections)
+
+        def copy(script: str) -> None:
+            QApplication.clipboard().setText(script)
+            in_console = " Paste it into napari's console." if from_viewer in script else ""
+            self.runner.say(f"Copied.{in_console}")
+
+        self.runner.start(write, copy)
+
+    def _state(self) -> tuple[Source, Settings, Corrections]:
+        source, live = self._dock.picker.read(), self._dock.live
+        if live.take_painting():
+            live.refresh()
+        return source, self._dock.settings(), live.session.review.now
+
+    def _reading_from_viewer(self, source: Source) -> str:
+        layers = [self._dock.picker.layer]
+        if source.channels == "layers":
+            layers = split_channels(self._dock.viewer, layers[0])
+        arrays = [f"layers[{layer.name!r}].data{'[0]' * source.multiscale}" for layer in layers]
+        image = arrays[0]
+        if source.channels == "layers":
+            image = f"np.stack([{', '.join(arrays)}], axis={source.channel_axis})"
+        elif isinstance(source.channels, int) and source.channels != source.channel_axis:
+            image = f"np.moveaxis({image}, -1, 0)"
+        return f"layers = napari.current_viewer().layers\nimage = {image}"
+
+    def _name(self) -> str:
+        layer = self._dock.picker.layer
+        return "dehaze" if layer is None else layer.name
+
+    def _ask_save_recipe(self) -> None:
+        if path := ask_to_save(self, "Save the recipe", f"{self._name()} recipe.json"):
+            self.save_recipe(path)
+
+    def _ask_load_recipe(self) -> None:
+        if path := ask_to_open(self, "Load a recipe", ".json"):
+            self.load_recipe(path)
+
+    def _ask_save_review(self) -> None:
+        if path := ask_to_save(self, "Save the review", self._dock.picker.read().name + SUFFIX):
+            self.save_review(path)
+
+    def _ask_open_review(self) -> None:
+        if path := ask_to_open(self, f"Open a review of {self._dock.picker.read().name}", SUFFIX):
+            self.open_review(path)
+
+
+def _identity(source: Source) -> ImageIdentity:
+    return ImageIdentity.of(source.data, source.layout)
+
+
+def _reading_from_file(source: Source) -> str | None:
+    """Only if the file still gives exactly the layer's pixels."""
+    if source.path and isinstance(source.data, np.ndarray):
+        with suppress(DehazeError):
+            pixels = read_image(source.path).pixels
+            if pixels.dtype == source.data.dtype and np.array_equal(pixels, source.data, True):
+                return f"image = read_image({str(source.path)!r}).pixels"
+    return None

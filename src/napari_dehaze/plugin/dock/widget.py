@@ -1,0 +1,129 @@
+"""The dock itself: image, method, strength and Run, with the rest folded away."""
+
+from typing import Any
+
+from napari.layers import Layer
+from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
+
+from napari_dehaze.plugin.base import Dock
+from napari_dehaze.plugin.controls import SettingsForm, method_control
+from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
+from napari_dehaze.plugin.dock.inspect_section import InspectSection
+from napari_dehaze.plugin.dock.live import Live
+from napari_dehaze.plugin.dock.painting import PaintSection
+from napari_dehaze.plugin.dock.parts import button, form
+from napari_dehaze.plugin.dock.region_section import RegionSection
+from napari_dehaze.plugin.dock.reproduce import ReproduceSection
+from napari_dehaze.plugin.dock.settings_section import SettingsSection
+from napari_dehaze.settings import Settings
+
+_IMAGE_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine")
+_FRAME_REST_MS = 150
+
+
+class DehazeWidget(Dock):
+    """Dehaze an image with any method, see every stage as a layer, and correct the result."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.live = Live(self, self.settings)
+        self.airlight_picker = AirlightPicker(self)
+        self.method = method_control()
+        self.strength = SettingsForm(["strength"])
+        self.button = button("Run", "Dehaze the image, with a layer for every stage.", self.run)
+        self.more = SettingsSection(self)
+        self.painting = PaintSection(self)
+        self.regions = RegionSection(self)
+        self.inspection = InspectSection(self)
+        self.reproduce = ReproduceSection(self)
+        self._image: Any = None
+        self._frame_rest = QTimer(self)
+        self._frame_rest.setSingleShot(True)
+        self._lay_out()
+
+        self.method.changed.connect(self._on_method)
+        for settings in (self.strength, self.more.form):
+            settings.changed.connect(self._on_setting)
+        self.picker.image.changed.connect(self._on_image)
+        self.picker.channels.changed.connect(self._on_pixels)
+        self._frame_rest.timeout.connect(self._on_frame)
+        self.listen(self.viewer.dims.events.point, self._on_point)
+        self._on_image()
+
+    def settings(self) -> Settings:
+        return Settings(self.method.value, **self.strength.values(), **self.more.form.values())
+
+    def load(self, settings: Settings) -> None:
+        """Show these settings, and follow them."""
+        self._show_settings(settings)
+        self.live.refresh()
+
+    def run(self) -> None:
+        self.live.run()
+
+    def discard(self, layer: Layer | None) -> None:
+        """Remove a layer that served one of the dock's tools, unless the user already has."""
+        if layer is not None and layer in self.viewer.layers:
+            self.viewer.layers.remove(layer)
+
+    def on_close(self) -> None:
+        self._frame_rest.stop()
+        self.live.stop()
+        self.airlight_picker.end()
+        self.painting.close_down()
+        self.regions.close_down()
+        self.inspection.close_down()
+
+    def _lay_out(self) -> None:
+        self._method_form = form(self.method)
+        bar = self.runner.bar
+        # A bar that came and went would shift the controls under the mouse.
+        for part in (bar.progress, bar.cancel):
+            policy = part.sizePolicy()
+            policy.setRetainSizeWhenHidden(True)
+            part.setSizePolicy(policy)
+        self.add(self.picker, self._method_form, self.strength, self.button, bar)
+        self.add(self.more, self.painting, self.regions, self.inspection, self.reproduce)
+        self.align(self.picker, self._method_form, self.strength)
+
+    def _show_settings(self, settings: Settings) -> None:
+        with self.method.changed.blocked():
+            self.method.value = settings.method
+        self.strength.load(settings)
+        self.more.form.load(settings)
+
+    def _on_method(self) -> None:
+        self.more.form.set_method(self.method.value)
+        self.live.refresh()
+
+    def _on_setting(self) -> None:
+        self.live.refresh()
+
+    def _on_image(self) -> None:
+        self.live.stop()
+        self.runner.say("")
+        # Later, since napari may be in the midst of removing layers.
+        QTimer.singleShot(0, self.airlight_picker.end)
+        QTimer.singleShot(0, self.inspection.reset)
+        for image, connect in ((self._image, self.unlisten), (self.picker.layer, self.listen)):
+            for name in _IMAGE_EVENTS if image is not None else ():
+                connect(getattr(image.events, name), self._on_pixels)
+        self._image = self.picker.layer
+        if (run := self.live.session.run) is not None:
+            self._show_settings(run.asked)
+        self.live.edited.emit()
+        self.live.updated.emit()
+
+    def _on_pixels(self, *_: Any) -> None:
+        self.live.session.recipes.clear()
+        self.live.refresh()
+
+    def _on_point(self, *_: Any) -> None:
+        if self.picker.has_frames:
+            self._frame_rest.start(_FRAME_REST_MS)
+
+    def _on_frame(self) -> None:
+        run = self.live.session.run
+        if self.runner.busy or (run is not None and run.source.frame != self.picker.read().frame):
+            self.live.refresh()

@@ -1,0 +1,1 @@
+"""Reviewing and correcting a result: the state and the control, with no Qt in them."""

@@ -1,0 +1,139 @@
+"""Facts about a result that explain why it looks as it does."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import ndimage
+
+from napari_dehaze import metrics
+from napari_dehaze.encoding import Encoding
+from napari_dehaze.kernels.grid import centres
+from napari_dehaze.kernels.shrink import fitted
+from napari_dehaze.maps import render
+from napari_dehaze.stages.dark_channel import dark_channel
+from napari_dehaze.stages.regions import BINS, otsu_thresholds
+
+if TYPE_CHECKING:
+    from napari_dehaze.methods import Estimate
+
+PREVIEW_SIDE = 1280
+CRUSHED, BLOWN = 1, 2
+_DARK = 25 / 255  # He et al. found 90% of a haze-free dark channel below this
+_CLIPPED = 0.5 / 255
+_SURFACE_SIDE = 256
+_RELIEF = 0.35  # of the longest side
+
+
+def reduced(pixels: Any, longest: int = PREVIEW_SIDE) -> np.ndarray:
+    """Evenly spaced pixels of a frame. Unlike averages, they recover as they do at full size."""
+    size = pixels.shape[0], pixels.shape[1]
+    grid = fitted(size, longest)
+    if grid != size:
+        rows, columns = map(centres, grid, size)
+        pixels = np.take(np.take(pixels, rows, 0), columns, 1)
+    return np.asarray(pixels)
+
+
+def colour_in(estimate: "Estimate", corners: np.ndarray) -> tuple[float, ...] | None:
+    """The mean colour of the box between two (row, column) pixels; None if it holds no data."""
+    scene = estimate.scene
+    cells = np.floor((np.sort(corners, axis=0) + 0.5) * scene.grid / scene.size).astype(int)
+    box = tuple(slice(max(first, 0), max(last + 1, 0)) for first, last in cells.T)
+    inside = np.zeros(scene.grid, bool)
+    inside[box] = True if scene.valid is None else scene.valid[box]
+    if not inside.any():
+        return None
+    return tuple(round(float(value), 3) for value in scene.planes[:, inside].mean(axis=1))
+
+
+def values_at(estimate: "Estimate", pixels: Any, row: int, column: int) -> dict[str, np.ndarray]:
+    """I, t, A, J and depth at one pixel of a frame. Colours run from 0 to 1."""
+    pixel = np.asarray(pixels[row : row + 1, column : column + 1])
+    size, encoding, airlight = estimate.scene.size, estimate.scene.encoding, estimate.airlight_map
+    cell = np.multiply((row, column), airlight.shape[1:]) // size
+
+    def at(name: str) -> np.ndarray:
+        return render(name, estimate, pixel, (row, column), size)
+
+    return {
+        "I": encoding.normalised(pixel)[0, 0],
+        "t": at("transmission")[0],
+        "A": airlight[:, cell[0], cell[1]],
+        "J": encoding.normalised(at("image"))[0, 0],
+        "depth": at("depth")[0],
+    }
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The dark channel's histogram from 0 to 1, and how much of the ground is dark."""
+
+    ground: np.ndarray
+    sky: np.ndarray
+    thresholds: list[float]
+    dark_before: float
+    dark_after: float
+
+
+def prior_of(estimate: "Estimate") -> Prior:
+    scene = estimate.scene
+    dark, sky = scene.with_data(estimate.dark), scene.with_data(estimate.sky)
+    after = scene.with_data(dark_channel(estimate.draft_at(None)[1], estimate.patch))
+    sides = {"ground_levels": dark[~sky], "sky_levels": dark[sky]}
+    counts = [np.histogram(values, BINS, (0, 1))[0] for values in sides.values()]
+    thresholds = [otsu_thresholds(sides[name], estimate.settings[name]) for name in sides]
+    shares = [
+        float((values[~sky] < _DARK).sum() / max((~sky).sum(), 1)) for values in (dark, after)
+    ]
+    return Prior(counts[0], counts[1], np.concatenate(thresholds).tolist(), *shares)
+
+
+def clipped(estimate: "Estimate", pixels: np.ndarray) -> np.ndarray:
+    """`CRUSHED` or `BLOWN` where recovery takes a band to black or white that was not so before."""
+    encoding = estimate.scene.encoding
+    before, after = map(encoding.normalised, (pixels, render("image", estimate, pixels)))
+    marks = np.zeros(pixels.shape[:2], np.uint8)
+    marks[((after < _CLIPPED) & (before >= _CLIPPED)).any(axis=-1)] = CRUSHED
+    marks[((after > 1 - _CLIPPED) & (before <= 1 - _CLIPPED)).any(axis=-1)] = BLOWN
+    return marks
+
+
+def depth_surface(
+    estimate: "Estimate", pixels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Vertices as (depth, row, column) in pixels, triangles, and each vertex's recovered RGB."""
+    pixels, size = reduced(pixels, _SURFACE_SIDE), estimate.scene.size
+    depth = ndimage.gaussian_filter(ndimage.median_filter(render("depth", estimate, pixels), 5), 1)
+    relief = (depth - depth.min()) * _RELIEF * max(size) / (np.ptp(depth) or 1)
+    rows, columns = np.meshgrid(*map(centres, depth.shape, size), indexing="ij")
+    vertices = np.stack([relief, rows, columns], axis=-1).reshape(-1, 3)
+    corner, width = np.arange(depth.size).reshape(depth.shape)[:-1, :-1].ravel(), depth.shape[1]
+    steps = np.array([[0, 1, width], [1, width + 1, width]])
+    colours = as_shown(estimate.scene.encoding, render("image", estimate, pixels))
+    colours = np.broadcast_to(np.nan_to_num(colours), (*depth.shape, 3))
+    return vertices, (corner[:, None, None] + steps).reshape(-1, 3), colours.reshape(-1, 3)
+
+
+def scores(
+    encoding: Encoding, pixels: np.ndarray, reference: np.ndarray | None
+) -> dict[str, float]:
+    """The metrics of a frame. `reference` is of its size, and already from 0 to 1."""
+    picture, unit = as_shown(encoding, pixels), (0.0, 1.0)
+    found = {}
+    if reference is not None:
+        found = {
+            "PSNR": metrics.psnr(picture, reference, value_range=unit),
+            "SSIM": metrics.ssim(picture, reference, value_range=unit),
+            "ΔE": metrics.ciede2000(picture, reference, value_range=unit),
+        }
+    return found | {
+        "Grad.": metrics.average_gradient(picture, value_range=unit),
+        "Entr.": metrics.entropy(picture, value_range=unit),
+    }
+
+
+def as_shown(encoding: Encoding, pixels: np.ndarray) -> np.ndarray:
+    """RGB from 0 to 1 if there are three bands, else grey."""
+    bands = encoding.normalised(pixels)
+    return bands if bands.shape[-1] == 3 else bands.mean(axis=-1, keepdims=True)

@@ -1,0 +1,121 @@
+"""The region table: a row of facts for each region, and where a region would split."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import ndimage
+
+from napari_dehaze.encoding import Encoding
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io import atomic
+from napari_dehaze.io.reviews import Corrections
+from napari_dehaze.stages.airlight import numbered
+from napari_dehaze.stages.regions import otsu_thresholds
+
+if TYPE_CHECKING:
+    from napari_dehaze.methods import Estimate
+
+_LEAST_PIECE = 0.05  # of a region's area, for a piece to become a region
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Row:
+    label: int
+    is_sky: bool  # for the most part
+    area: float  # as a share of the frame
+    airlight: tuple[float, ...]
+    transmission: float
+
+
+def rows_of(estimate: "Estimate") -> list[Row]:
+    """Measure the regions on the working grid. Label 0 is no region."""
+    scene = estimate.scene
+    model = replace(estimate.physical_model, encoding=Encoding())
+    transmission = model.transmission(np.moveaxis(scene.planes, 0, -1))
+    labels, places = numbered(scene.with_data(estimate.regions))
+    cells = np.bincount(places)
+    sky, mean = (
+        np.bincount(places, scene.with_data(values)) / cells
+        for values in (estimate.sky, transmission)
+    )
+    return [
+        Row(
+            label,
+            bool(sky[place] > 0.5),
+            float(cells[place] / transmission.size),
+            tuple(map(float, estimate.region_airlights.get(label, estimate.airlight))),
+            float(mean[place]),
+        )
+        for place, label in enumerate(labels.tolist())
+        if label != 0
+    ]
+
+
+def next_unreviewed(rows: Sequence[Row], corrections: Corrections, after: int) -> int | None:
+    """The first label above `after` that is not yet reviewed, going round; None if all are."""
+    waiting = [row.label for row in rows if row.label not in corrections.reviewed]
+    return min(waiting, key=lambda label: (label <= after, label), default=None)
+
+
+def parts_of(estimate: "Estimate", label: int) -> np.ndarray:
+    """Number, on the working grid, the parts to take off a region; what stays is 0.
+
+    A region in several pieces falls apart into them. A whole one loses its hazier part.
+    """
+    inside = estimate.regions == label
+    pieces, _ = ndimage.label(inside, np.ones((3, 3)))
+    sizes = np.bincount(pieces[inside], minlength=1)
+    large = [piece for piece in np.argsort(-sizes) if sizes[piece] > _LEAST_PIECE * sizes.sum()]
+    if len(large) > 1:
+        numbers = np.zeros(len(sizes), np.uint8)
+        numbers[large] = range(len(large))
+        # Beyond the cells too, since the region's outline is finer than the grid.
+        nearest = ndimage.distance_transform_edt(~np.isin(pieces, large), return_indices=True)[1]
+        return numbers[pieces[tuple(nearest)]]
+    dark = ndimage.gaussian_filter(estimate.dark, max(inside.shape) / 100)
+    thresholds = otsu_thresholds(dark[inside], 2)
+    if not len(thresholds):
+        raise DehazeError(
+            f"Region {label} is equally hazy all over. To split it, paint a part with a new label."
+        )
+    return (dark >= thresholds[0]).astype(np.uint8)
+
+
+def save_csv(
+    path: str | Path,
+    image_name: str,
+    pixels: int,
+    rows: Sequence[Row],
+    corrections: Corrections,
+    colours: Mapping[int, str],
+) -> None:
+    """Write the table of a frame of so many `pixels`. `colours` are those of the labels."""
+    bands = range(1, len(rows[0].airlight) + 1) if rows else ()
+    heading = ["image", "region", "colour", "kind", "area_pixels", "area_percent"]
+    heading += [f"airlight_{band}" for band in bands]
+    heading += ["own_airlight", "own_strength", "mean_transmission", "reviewed"]
+    # The byte-order mark is what makes Excel read UTF-8.
+    with atomic.writing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as f:
+        writer = csv.writer(f)
+        writer.writerow(heading)
+        for row in rows:
+            own = corrections.region_settings.get(row.label, {})
+            writer.writerow([
+                _as_text(image_name), row.label, colours.get(row.label, ""),
+                "sky" if row.is_sky else "ground",
+                round(row.area * pixels), f"{row.area * 100:.2f}",
+                *(f"{value:.4f}" for value in row.airlight),
+                "yes" if "airlight" in own else "no", own.get("strength", ""),
+                f"{row.transmission:.4f}", "yes" if row.label in corrections.reviewed else "no",
+            ])  # fmt: skip
+
+
+def _as_text(text: str) -> str:
+    """An apostrophe stops a spreadsheet from taking a name for a formula, a number or a date."""
+    start = text.lstrip()[:1]
+    return f"'{text}" if start in _FORMULA_STARTS or start.isdigit() or start == "." else text
