@@ -119,4 +119,5 @@ def test_any_size_and_content_gives_finite_steps(size, bands):
         steps = sky_steps(planes)
         assert list(steps)[-1] == "sky"
         assert steps["sky"].dtype == bool
-        assert all(step.shape == size and np.isfinite(step).all() for step in steps.values())
+        assert steps["sky"].shape == steps["confidence"].shape == size
+        assert all(np.isfinite(step).all() for step in steps.values())

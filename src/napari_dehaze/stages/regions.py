@@ -66,8 +66,9 @@ def _whole_regions(
 
     parts = _large_parts(np.where(inside, classes, -1), levels)
     nearest = ndimage.distance_transform_edt(parts < 0, return_distances=False, return_indices=True)
-    pixels = planes.transpose(1, 2, 0)
-    return _despeckled(enlarge_labels(parts[tuple(nearest)], colours, pixels, (0, 0), size))
+    middle = len(planes) // 2  # green alone places a border within a cell, at a third of the cost
+    cells, pixels = colours[middle, None], planes[middle, ..., None]
+    return _despeckled(enlarge_labels(parts[tuple(nearest)], cells, pixels, (0, 0), size))
 
 
 def _despeckled(labels: np.ndarray) -> np.ndarray:

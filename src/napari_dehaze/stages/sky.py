@@ -8,7 +8,6 @@ gaps between branches and the exact outline are found.
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.kernels.grid import repeat
 from napari_dehaze.stages.sky_evidence import belief
 from napari_dehaze.stages.sky_masks import grown, hanging, joined, opened, upper_part
 from napari_dehaze.stages.sky_outline import Limits, outline
@@ -28,7 +27,8 @@ def sky_steps(planes: np.ndarray) -> dict[str, np.ndarray]:
     """The picture after each step, in order; the last, "sky", is the mask.
 
     "confidence" is 0 on the ground and up to 1 in the sky; it is low where a small change to the
-    picture would have meant no sky at all.
+    picture would have meant no sky at all. These two have the planes' size; the earlier ones are
+    on the finder's own grid.
     """
     size = planes.shape[1], planes.shape[2]
     view = View.of(planes)
@@ -46,7 +46,6 @@ def sky_steps(planes: np.ndarray) -> dict[str, np.ndarray]:
             sky = outline(planes, view, _with_clouds(view, certain, limits), limits)
             confidence = min(calm, np.average(beliefs, weights=certain.sum(0)))
     steps = {"edges": view.edges, "smooth": smooth, "likely": likely, "certain": certain}
-    steps = {name: repeat(step, (0, 0), size, size) for name, step in steps.items()}
     return {**steps, "confidence": sky * np.float32(confidence), "sky": sky}
 
 

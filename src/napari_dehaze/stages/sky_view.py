@@ -36,7 +36,7 @@ class View:
         scale = SIDE / max(height, width)
         grid = max(1, round(height * scale)), max(1, round(width * scale))
         colours = (shrink if scale < 1 else enlarge)(planes, grid)
-        ranked = np.sort(colours[:, ::3], axis=None)
+        ranked = np.sort(colours[:, ::5], axis=None)
         white = max(float(ranked[ranked.size * 99 // 100]), 1e-3)
         contrast = max(1 - float(ranked[ranked.size // 50]) / white, LEAST_CONTRAST)
         colours = colours / white
