@@ -208,8 +208,8 @@ def test_widgets_open_on_anything_and_leave_no_callbacks(viewer, open_widget, no
 def test_the_tallest_widget_fits_a_laptop(viewer, hazy, open_widget):
     viewer.add_image(hazy, name="a very long name " * 10)
     dock = open_widget("Recover")
-    viewer.window.resize(1280, 720)
     viewer.show()
+    viewer.window.resize(1280, 720)
     QApplication.processEvents()
     assert viewer.window.geometry()[2:] == (1280, 720)
     assert dock.width() < 450

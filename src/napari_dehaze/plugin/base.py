@@ -21,6 +21,14 @@ def paragraph(text: str = "") -> QLabel:
     return label
 
 
+def _equalise(labels: list[QLabel]) -> None:
+    for label in labels:
+        label.ensurePolished()
+    width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
+    for label in labels:
+        label.setFixedWidth(width + 2)
+
+
 def _abandon(runners: list[Runner], *_: object) -> None:
     for runner in runners:
         runner.abandon()
@@ -35,6 +43,7 @@ class Dock(QScrollArea):
         self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._listeners: list[tuple[Any, Callable[..., Any]]] = []
         self._runners: list[Runner] = []
+        self._aligned: list[list[QLabel]] = []
         self.runner = self.new_runner()
 
         self.setWidgetResizable(True)
@@ -43,7 +52,7 @@ class Dock(QScrollArea):
         self.setWidget(self._body)
         self._column = QVBoxLayout(self._body)
         self._column.setContentsMargins(8, 6, 8, 6)
-        self._column.addStretch()
+        self._column.addStretch(1)
 
         self.destroyed.connect(partial(_abandon, self._runners))
         if application := QApplication.instance():
@@ -54,6 +63,7 @@ class Dock(QScrollArea):
         """The choice of image, kept up to date with the viewer's layers."""
         picker = SourcePicker(self.viewer, self.new_runner())
         self.on_layers_changed(picker.reset_choices)
+        self.listen(self.viewer.layers.events.inserted, picker.follow_opened)
         return picker
 
     def add(self, *widgets: Widget | QWidget) -> None:
@@ -63,16 +73,8 @@ class Dock(QScrollArea):
 
     def align(self, *forms: Container) -> None:
         """Give the labels of several forms one width, so that their controls line up."""
-        labels = [
-            label
-            for form in forms
-            for control in form
-            if (row := control.native.parent()) is not form.native
-            for label in row.findChildren(QLabel)[:1]
-        ]
-        width = max(label.sizeHint().width() for label in labels)
-        for label in labels:
-            label.setMinimumWidth(width)
+        rows = [c.native.parent() for f in forms for c in f if c.native.parent() is not f.native]
+        self._aligned.append([row.findChild(QLabel) for row in rows])
 
     def new_runner(self) -> Runner:
         self._runners.append(Runner())
@@ -110,6 +112,9 @@ class Dock(QScrollArea):
         orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
         if orphaned or event.type() == QEvent.Type.Close:
             self._shut()
+        elif event.type() == QEvent.Type.Show:  # only now has napari's style set the font
+            for labels in self._aligned:
+                _equalise(labels)
         return super().event(event)
 
     def _shut(self) -> None:

@@ -46,6 +46,7 @@ class BatchWidget(Dock):
         self._form.margins = (0, 0, 0, 0)
         about = paragraph("Uses the settings in the Dehaze dock, or the defaults if it is closed.")
         self.add(about, self._form, self.recursive, self.maps, self.overwrite)
+        self.align(self._form)
         self.add(self.button, self.runner.bar, self.log)
 
     def settings(self) -> Settings:

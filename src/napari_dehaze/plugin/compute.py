@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.edits import Edits
+from napari_dehaze.edits import MAPS, Edits
 from napari_dehaze.encoding import check_dtype
 from napari_dehaze.io.computing import compute
 from napari_dehaze.layout import Layout
 from napari_dehaze.maps import render
-from napari_dehaze.methods import Estimate
+from napari_dehaze.methods import Estimate, estimate
 from napari_dehaze.plugin.chain import Handed
+from napari_dehaze.plugin.controls import names_in
 from napari_dehaze.plugin.looks import LOOKS, Look
 from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame
 from napari_dehaze.plugin.outputs import Output
@@ -22,6 +24,10 @@ from napari_dehaze.progress import report
 from napari_dehaze.scale import dehaze_levels
 from napari_dehaze.settings import Settings
 
+# napari imports pandas for its first Labels layer, which would hold up the GUI thread.
+import_module("pandas")
+
+_INPUT = names_in("input")
 _MOST_RINGS = 8
 _RINGS_PER_SIDE = 25
 
@@ -29,11 +35,22 @@ _RINGS_PER_SIDE = 25
 class Run:
     """The frame in view is computed at once; other frames and pyramid levels when shown."""
 
-    def __init__(self, source: Source, settings: Settings, edits: Edits) -> None:
+    def __init__(
+        self, source: Source, settings: Settings, edits: Edits, previous: "Run | None" = None
+    ) -> None:
+        """`previous` is a run on the same pixels, of which whatever still holds is reused."""
         check_dtype(source.data.dtype)
-        self.source, self.settings, self.edits = source, source.complete(settings), edits
-        self._results = dehaze_levels(source.levels, source.layout, self.settings, edits)
+        self.source, self.asked, self.edits = source, settings, edits
+        self.settings = source.complete(settings)
         self._in_memory = isinstance(source.data, np.ndarray) and not source.multiscale
+        self._results = dehaze_levels(source.levels, source.layout, self.settings, edits)
+        if previous is None or any(previous.settings[n] != self.settings[n] for n in _INPUT):
+            return
+        if not source.layout.leading:
+            earlier = previous.estimate
+            self.estimate = estimate(earlier.scene, self.settings, edits, earlier)
+        elif previous.settings == self.settings and _same(previous.edits, edits):
+            self._results = previous._results
 
     @classmethod
     def handed(cls, source: Source, settings: Settings, handed: Handed) -> "Run":
@@ -50,13 +67,14 @@ class Run:
         """That of the frame in view."""
         return self._results[0].estimate_at(self.source.frame)
 
-    def output(self, stage: str) -> Output:
+    def output(self, stage: str, preview: np.ndarray | None = None) -> Output:
+        """A picture or map can be made for a `preview`, a reduced (rows, columns, channels)."""
         if stage == "airlight":
             return self._airlight()
         if LOOKS[stage].kind == "labels":
             return Output(stage, self._mask(stage), self.settings, self.edits)
         is_picture = LOOKS[stage].is_picture
-        data, in_view = self._pixels("image" if is_picture else stage)
+        data, in_view = self._pixels("image" if is_picture else stage, preview)
         limits = None
         if is_picture:
             limits = self.estimate.scene.encoding.low, self.estimate.scene.encoding.high
@@ -71,7 +89,7 @@ class Run:
         for name, picture in list(first.items())[:-1]:
 
             def step(index: Index, name: str = name) -> np.ndarray:
-                return self._results[0].estimate_at(index).sky_steps()[name]
+                return self._estimate_at(index).sky_steps()[name]
 
             data: Any = picture.astype(np.float32)
             # A gradient is mostly faint, and its few strong edges would hide the rest.
@@ -82,12 +100,16 @@ class Run:
             outputs.append(Output(f"sky {name}", data, self.settings, None, (0, top), look))
         return outputs
 
-    def _pixels(self, name: str) -> tuple[Any, np.ndarray]:
+    def _estimate_at(self, index: Index) -> Estimate:
+        return self.estimate if index == self.source.frame else self._results[0].estimate_at(index)
+
+    def _pixels(self, name: str, preview: np.ndarray | None) -> tuple[Any, np.ndarray]:
         """A layer's data, and the frame in view at some resolution."""
         source, layout = self.source, self.source.layout
         report(name.replace("_", " "))
-        if self._in_memory and not layout.leading:
-            values = render(name, self.estimate, source.frame_pixels())
+        if not layout.leading and (self._in_memory or preview is not None):
+            pixels = source.frame_pixels() if preview is None else preview
+            values = render(name, self.estimate, pixels)
             return layout.from_frames(values) if name == "image" else values, values
 
         # Rendering a little now runs the slow stages here, and not on the GUI thread.
@@ -105,15 +127,15 @@ class Run:
         source = self.source
 
         def frame(index: Index) -> np.ndarray:
-            estimate = self._results[0].estimate_at(index)
+            found = self._estimate_at(index)
             if self._in_memory:
-                return render(name, estimate, source.layout.to_frames(source.data)[index])
-            return estimate.sky if name == "sky_mask" else estimate.regions
+                return render(name, found, source.layout.to_frames(source.data)[index])
+            return found.sky if name == "sky_mask" else found.regions
 
         in_view = frame(source.frame)
         if not source.layout.leading:
             return in_view
-        dtype = np.uint8 if name == "sky_mask" else np.int32
+        dtype = np.uint8 if name == "sky_mask" else np.int16
         return MaskStack(self._shape(in_view.shape), dtype, self._by_layer_index(frame))
 
     def _shape(self, size: tuple[int, ...]) -> tuple[int, ...]:
@@ -142,6 +164,11 @@ class Run:
         }
         properties = {"features": features, "size": size.max() / _RINGS_PER_SIDE}
         return Output("airlight", points, self.settings, self.edits, properties=properties)
+
+
+def _same(first: Edits, second: Edits) -> bool:
+    same_maps = all(getattr(first, name) is getattr(second, name) for name in MAPS)
+    return same_maps and first.region_settings == second.region_settings
 
 
 def _patch_centres(estimate: Estimate) -> np.ndarray:

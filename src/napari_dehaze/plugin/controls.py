@@ -6,10 +6,12 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, LineEdit, SpinBox
 from magicgui.widgets.bases import ValueWidget
+from qtpy.QtWidgets import QDoubleSpinBox
 
 from napari_dehaze.setting import Setting
 from napari_dehaze.settings import METHODS, SETTINGS
 
+_READOUT_WIDTH = 52
 _METHOD_LABELS = {
     "dark_channel": "dark_channel (He)",
     "fast": "fast (Liu)",
@@ -107,7 +109,9 @@ def _control(setting: Setting) -> ValueWidget:
     if setting.kind is int and not setting.choices:
         return SpinBox(min=int(setting.low), max=int(setting.high), **common)
     if setting.kind is float and not setting.choices and setting.high == 1:
-        return FloatSlider(value=1.0, min=setting.low, max=1.0, step=0.01, **common)
+        slider = FloatSlider(value=1.0, min=setting.low, max=1.0, step=0.01, **common)
+        slider.native.findChild(QDoubleSpinBox).setFixedWidth(_READOUT_WIDTH)
+        return slider
     common["tooltip"] = tooltip(f"{setting.help} Type {setting.accepted}.")
     return LineEdit(**common)
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from napari.utils.colormaps import CyclicLabelColormap
+
 
 @dataclass(frozen=True)
 class Look:
@@ -13,7 +15,8 @@ class Look:
     is_picture: bool = False  # has the source's colour channels, as a map does not
 
 
-_SKY_COLOURS = {None: "transparent", 0: "transparent", 1: "deepskyblue"}
+# Not a dict of colours, for which napari would compile code on the GUI thread.
+_SKY_COLOURS = CyclicLabelColormap(colors=["transparent", "deepskyblue"])
 _RINGS = {"face_color": "transparent", "border_color": "red", "border_width": 0.15}
 
 LOOKS = {

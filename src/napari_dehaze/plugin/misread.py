@@ -1,6 +1,5 @@
 """Noticing a layer that napari's own reader got wrong, and offering to open it again."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -15,11 +14,11 @@ from napari_dehaze.plugin.worker import Runner
 
 
 class MisreadNotice(QWidget):
-    """Hidden unless the layer under `examine` was misread. `reopened` gets its replacement."""
+    """Hidden unless the layer under `examine` was misread."""
 
-    def __init__(self, viewer: Viewer, runner: Runner, reopened: Callable[[Layer], None]) -> None:
+    def __init__(self, viewer: Viewer, runner: Runner) -> None:
         super().__init__()
-        self._viewer, self._runner, self._reopened = viewer, runner, reopened
+        self._viewer, self._runner = viewer, runner
         self._layer: Layer | None = None
         self.text = QLabel()
         self.text.setWordWrap(True)
@@ -50,7 +49,6 @@ class MisreadNotice(QWidget):
         if old in layers:
             new = Layer.create(*read)
             layers.insert(layers.index(old) + 1, new)
-            self._reopened(new)
             layers.remove(old)
             new.name = old.name
             self._viewer.reset_view()

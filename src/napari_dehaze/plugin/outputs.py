@@ -1,6 +1,7 @@
 """Making output layers and updating them in place, without ever overwriting a user's painting."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from napari_dehaze.edits import Edits
 
 EDITS_KEY = "napari-dehaze edits"
+_LABEL_TYPES = (np.uint8, np.int16, np.int32)
 
 shown = SignalInstance((object,))  # a layer has been added or updated
 
@@ -42,9 +44,11 @@ class Output:
 
     def __post_init__(self) -> None:
         if self.style.kind == "labels" and isinstance(self.data, np.ndarray):
-            # Always a copy, which painting may change. napari shows small integers fastest.
-            small = self.data.min() >= 0 and self.data.max() < 128
-            self.data = self.data.astype(np.uint8 if small else np.int32)
+            # Always a copy, which painting may change. For labels of more than 16 bits napari
+            # compiles code on the GUI thread. Half of each type's range is left for new labels.
+            low, high = int(self.data.min()), 2 * int(self.data.max())
+            fitting = (t for t in _LABEL_TYPES if np.iinfo(t).min <= low <= high <= np.iinfo(t).max)
+            self.data = self.data.astype(next(fitting, self.data.dtype))
         self.fingerprint = fingerprint(self.data)
 
     @property
@@ -84,7 +88,7 @@ def show(
 
     del fixed["ndim"]
     name = layer.name if layer is not None else f"{source.name} {look.title}"
-    options = {**look.options, **fixed, **changing, "name": name}
+    options = {**deepcopy(look.options), **fixed, **changing, "name": name}
     if look.kind == "image":
         options["contrast_limits"] = _limits(output)
     new = Layer.create(output.data, options, look.kind)

@@ -8,8 +8,9 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QComboBox
 
+from napari_dehaze.plugin.headers import path_of
 from napari_dehaze.plugin.misread import MisreadNotice
-from napari_dehaze.plugin.records import by_id, record
+from napari_dehaze.plugin.records import TRUTH_KEY, by_id, record
 from napari_dehaze.plugin.sources import Source, channel_choices, read_source
 from napari_dehaze.plugin.worker import Runner
 
@@ -49,6 +50,10 @@ class Choice(ComboBox):
             self.changed.emit(self.value)
 
 
+def _may_be_hazy(layer: Layer) -> bool:
+    return isinstance(layer, Image) and not record(layer) and TRUTH_KEY not in layer.metadata
+
+
 class SourcePicker(Container):
     """Which image to work on and, if there is doubt, where its colours are."""
 
@@ -66,7 +71,7 @@ class SourcePicker(Container):
         )
         super().__init__(widgets=[self.image, self.channels])
         self.margins = (0, 0, 0, 0)
-        self.notice = MisreadNotice(viewer, runner, self._choose)
+        self.notice = MisreadNotice(viewer, runner)
         self.native.layout().addWidget(self.notice)
         self.image.changed.connect(self._on_image, priority=1)
         self._on_image()
@@ -95,8 +100,11 @@ class SourcePicker(Container):
             self.channels.value = "layers"
         self.channels.visible = len(self.channels.choices) > 1
 
-    def _choose(self, layer: Layer) -> None:
-        if layer in self.image.choices:
+    def follow_opened(self, event: Any) -> None:
+        """A file or sample that has just been opened is what the user wants to work on."""
+        layer = event.value
+        if _may_be_hazy(layer) and (path_of(layer) or layer.source.sample):
+            self.reset_choices()
             self.image.value = layer
 
     def _on_image(self) -> None:
@@ -120,8 +128,8 @@ class SourcePicker(Container):
         active = layers.selection.active
         if active is not None and (made := record(active)):
             active = by_id(self._viewer, made["source"])
-        foreign = [layer for layer in layers if isinstance(layer, Image) and not record(layer)]
-        ranked = sorted(foreign, key=lambda layer: (layer.visible, layer is active))
+        hazy = filter(_may_be_hazy, layers)
+        ranked = sorted(hazy, key=lambda layer: (layer is active, layer.visible))
         return ranked[-1] if ranked else None
 
     def _readings(self) -> list[tuple[str, Any]]:

@@ -10,6 +10,7 @@ from napari.viewer import Viewer
 from napari_dehaze.plugin.mask_stack import MaskStack
 
 KEY = "napari-dehaze"
+TRUTH_KEY = "napari-dehaze truth"  # on the layers that a sample was made from
 
 
 def record(layer: Layer) -> dict[str, Any] | None:

@@ -1,9 +1,11 @@
 """The entries of File > Open Sample."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
 from napari_dehaze.plugin.looks import LOOKS
+from napari_dehaze.plugin.records import TRUTH_KEY
 from napari_dehaze.samples import SAMPLES
 
 
@@ -14,8 +16,8 @@ def layers(key: str) -> list[tuple[Any, dict[str, Any], str]]:
 
     def truth(data: Any, stage: str, title: str, **options: Any) -> tuple[Any, dict[str, Any], str]:
         look = LOOKS[stage]
-        name = f"{subject}: true {title}"
-        return data, {**look.options, **options, "name": name, "visible": False}, look.kind
+        options |= {"name": f"{subject}: true {title}", "metadata": {TRUTH_KEY: stage}}
+        return data, {**deepcopy(look.options), **options, "visible": False}, look.kind
 
     truths = [
         truth(sample.clear, "image", "scene"),

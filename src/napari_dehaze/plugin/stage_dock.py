@@ -95,11 +95,14 @@ class StageDock(Dock):
             self.runner.say("The image was closed, so its result was dropped.")
             return
         outputs, remark = result
-        for output in outputs:
-            layer = show(self.viewer, source, output, _OWNER)
-        layer.visible = True
-        self.viewer.layers.move(self.viewer.layers.index(layer), len(self.viewer.layers))
-        self.viewer.layers.selection.active = layer
+        layers = self.viewer.layers
+        new = [show(self.viewer, source, output, _OWNER) for output in outputs]
+        # Earlier stages would hide the photograph from a mask that is to be judged against it.
+        for layer in layers:
+            if (record(layer) or {}).get("source") == source.id:
+                layer.visible = layer in new
+        layers.move(layers.index(new[-1]), len(layers))
+        layers.selection.active = new[-1]
         self.runner.say(remark)
 
     def _lay_out(self) -> None:
@@ -116,10 +119,11 @@ class StageDock(Dock):
         self.add(self._column_of_inputs, self.one_mask, self.form, *self.options())
         self.add(self.button, self.runner.bar, more)
         self.align(self.picker, self._column_of_inputs, self.form)
+        self.align(self.input_form)
 
     def _input(self, stage: str) -> Choice:
         def options() -> list[tuple[str, Layer | None]]:
-            layers = [layer for layer in self.viewer.layers[::-1] if self._fits(layer, stage)]
+            layers = [layer for layer in reversed(self.viewer.layers) if self._fits(layer, stage)]
             return [("automatic", None), *((layer.name, layer) for layer in layers)]
 
         label = LINKS[stage].label

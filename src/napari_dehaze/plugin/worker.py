@@ -84,6 +84,7 @@ class ProgressBar(QWidget):
 
     def _show(self, message: str, running: bool) -> None:
         self.message.setText(message)
+        self.message.setVisible(bool(message))
         self.progress.setVisible(running)
         self.cancel.setVisible(running)
 
