@@ -20,6 +20,8 @@ _THUMBNAIL_SIZE = 16
 # Changes of the median cell, in 0–1, that make a cut: in any case, and if they are sudden.
 _CERTAIN_CUT, _POSSIBLE_CUT = 0.06, 0.015
 _SUDDEN = 4
+_OUTLYING = 10  # median deviations
+_NEAR_BLACK = 0.01
 
 Thumbnails = Callable[[int], np.ndarray]
 
@@ -31,24 +33,45 @@ def thumbnail(scene: Scene) -> np.ndarray:
 def anchors(frame: int, count: int, thumbnails: Thumbnails) -> dict[int, float]:
     """The frames from whose estimates that of `frame` is made, and their weights.
 
-    Evenly spaced keys fade in and out. Each stands for the dimmest frame near it in the same shot,
-    since a light that comes and goes is no part of the haze.
+    Evenly spaced keys fade in and out. A light that comes and goes is no part of the haze, so a
+    key in which one is lit gives way to a frame of the same shot in which it is not.
     """
     first = max(frame - REACH - 1, 0)
     nearby = np.stack([thumbnails(n) for n in range(first, min(frame + REACH + 2, count))])
     starts = [first + cut for cut in _cuts(nearby)]
     start = max((n for n in starts if n <= frame), default=first)
     stop = min((n for n in starts if n > frame), default=first + len(nearby))
-    brightness = nearby.mean(axis=(1, 2, 3), dtype=float)
 
     weights: Counter[int] = Counter()
     for key in range(frame - _FADE + 1, frame + _FADE):
         if key % _KEY_SPACING == 0:
             low = max(min(key - _FLASH_REACH, stop - 2 * _FLASH_REACH - 1), start)
             high = min(low + 2 * _FLASH_REACH + 1, stop)
-            dimmest = low + int(brightness[low - first : high - first].argmin())
-            weights[dimmest] += _FADE - abs(key - frame)
+            candidates = nearby[low - first : high - first]
+            unlit = low + _least_lit(candidates, min(max(key, low), high - 1) - low)
+            weights[unlit] += _FADE - abs(key - frame)
     return {anchor: weight / weights.total() for anchor, weight in weights.items()}
+
+
+def exposure_ratio(picture: np.ndarray, other: np.ndarray) -> float:
+    """How much brighter most of one thumbnail is than another."""
+    return float(
+        np.median((picture.mean(axis=0) + _NEAR_BLACK) / (other.mean(axis=0) + _NEAR_BLACK))
+    )
+
+
+def without_outliers(values: np.ndarray) -> np.ndarray:
+    """(..., rows, columns), with the cells that are far from the rest held back."""
+    typical = np.median(values, axis=(-2, -1), keepdims=True)
+    limit = _OUTLYING * np.median(np.abs(values - typical), axis=(-2, -1), keepdims=True)
+    return np.clip(values, typical - limit, typical + limit)
+
+
+def _least_lit(thumbnails: np.ndarray, key: int) -> int:
+    """The position with the least local light; of several, the nearest to `key`."""
+    change = (thumbnails - thumbnails[key]).mean(axis=1)
+    light = (change - without_outliers(change)).sum(axis=(1, 2))
+    return min(range(len(light)), key=lambda position: (light[position], abs(position - key)))
 
 
 def _cuts(thumbnails: np.ndarray) -> np.ndarray:

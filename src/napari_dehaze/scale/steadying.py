@@ -1,41 +1,83 @@
-"""One frame's estimate, steadied by those of other frames."""
+"""One frame's estimate, steadied by those of a few other frames, its anchors."""
 
+import math
+import operator
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from napari_dehaze.edits import Edits
+from napari_dehaze.encoding import Encoding
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods import Estimate, estimate
+from napari_dehaze.scale.shots import without_outliers
 
 # A cell that differs by the first of these is only noisy; by the second, it shows something else.
 _NOISE, _MOTION = 0.02, 0.06
 # Where this share of the surroundings has changed, the haze estimated from them has too.
 _CHANGED_SHARE = 0.25
 
+_LEVELLING_SIZE, _LEVELLING_CELLS = 256, 16
+_MOST_LEVELLING = 0.05
 
-def steadied(
-    own: Estimate, edits: Edits, anchors: Sequence[Estimate], weights: Sequence[float]
-) -> Estimate:
-    """`own` with the anchors' scene-wide numbers, and with their maps where they look like it.
+_anchor_brightening: WeakKeyDictionary[Estimate, np.ndarray] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Anchor:
+    estimate: Estimate
+    weight: float
+    exposure_ratio: float  # how much brighter the frame to be steadied was exposed
+
+    def value(self, stage: str) -> Any:
+        """The stage as it would be at that exposure, which scales the image and the airlight."""
+        value = getattr(self.estimate, stage)
+        if stage == "refined":
+            return np.concatenate([value[:-1] / self.exposure_ratio, value[-1:]])
+        if stage.startswith("airlight") and self.estimate.settings["airlight"] == "auto":
+            return np.minimum(value * self.exposure_ratio, 1)
+        return value
+
+
+def steadied(own: Estimate, edits: Edits, anchors: Sequence[Anchor]) -> Estimate:
+    """`own` with its anchors' scene-wide numbers, and with their maps where they look like it.
 
     Wherever something has moved, the frame keeps its own maps, so nothing leaves a ghost.
     """
-    numbers = [anchor.scene_wide() for anchor in anchors]
-    pinned = {name: _mean([each[name] for each in numbers], weights) for name in numbers[0]}
-    own = estimate(own.scene, own.settings, edits, own, pinned)
+    weights = [anchor.weight for anchor in anchors]
+    pinned = {
+        stage: _mean([anchor.value(stage) for anchor in anchors], weights)
+        for stage in own.scene_wide_stages
+    }
 
-    changes = [_change(own, anchor) for anchor in anchors]
-    for name in ("airlight_map", "refined") if edits.transmission is None else ("airlight_map",):
-        mine, theirs = getattr(own, name), [getattr(anchor, name) for anchor in anchors]
-        if any(each.shape[1:] != (1, 1) for each in (mine, *theirs)):
-            pairs = zip(theirs, changes, strict=True)
-            pinned[name] = _mean([each * (1 - c) + mine * c for each, c in pairs], weights)
-    return estimate(own.scene, own.settings, edits, own, pinned)
+    def with_pins(previous: Estimate) -> Estimate:
+        return estimate(own.scene, own.settings, edits, previous, pinned)
+
+    own = with_pins(own)
+    given_up = [anchor.weight * _change(own, anchor) for anchor in anchors]
+    shares = [*map(operator.sub, weights, given_up), sum(given_up)]
+    for stage in ("airlight_map", "refined") if edits.transmission is None else ("airlight_map",):
+        maps = [*(anchor.value(stage) for anchor in anchors), getattr(own, stage)]
+        if any(each.shape[1:] != (1, 1) for each in maps):
+            pinned[stage] = _mean(maps, shares)
+    own = with_pins(own)
+
+    if own.settings["frames"] == "shared" or "exposure" in own.settings.changed:
+        return own
+    estimates = [anchor.estimate for anchor in anchors]
+    for each in estimates:
+        if each not in _anchor_brightening:
+            _anchor_brightening[each] = _brightening(each)
+    wanted = _mean([_anchor_brightening[each] for each in estimates], weights)
+    pinned["exposure"] = own.exposure * _levelling_gain(own, wanted)
+    return with_pins(own)
 
 
-def _mean(values: Sequence[Any], weights: Sequence[float]) -> Any:
+def _mean(values: Sequence[Any], weights: Sequence[Any]) -> Any:
     """A weighted mean that is exact for equal values, so that a still scene stays quite still."""
     mean = values[0]
     for value, weight in zip(values[1:], weights[1:], strict=True):
@@ -43,9 +85,33 @@ def _mean(values: Sequence[Any], weights: Sequence[float]) -> Any:
     return mean
 
 
-def _change(own: Estimate, anchor: Estimate) -> np.ndarray:
+def _change(own: Estimate, anchor: Anchor) -> np.ndarray:
     """From 0 where the two frames show the same, to 1 where they do not."""
-    difference = np.abs(own.scene.planes - anchor.scene.planes).max(axis=0)
-    changed = np.clip((box_mean(difference, 1) - _NOISE) / (_MOTION - _NOISE), 0, 1)
+    expected = anchor.estimate.scene.planes * anchor.exposure_ratio
+    difference = np.abs(own.scene.planes - expected).max(axis=0)
+    changed = np.clip((difference - _NOISE) / (_MOTION - _NOISE), 0, 1)
     around = box_mean(changed, own.radius) / _CHANGED_SHARE
     return np.clip(np.maximum(changed, around), 0, 1)
+
+
+def _levelling_gain(own: Estimate, wanted: np.ndarray) -> float:
+    """The slight gain at which the frame's brightness changes by as much as its anchors' does.
+
+    Dehazing multiplies the footage's own unsteadiness along with its contrast. Cells far from
+    the rest are held back, so that what happens in a corner does not reach the whole frame.
+    """
+    now = _brightening(own)
+    shortfall = float(without_outliers(wanted - now).mean())
+    if not shortfall:
+        return 1.0
+    step = math.copysign(_MOST_LEVELLING, shortfall)
+    effect = float((_brightening(own, 1 + step) - now).mean())
+    return 1 + step * (shortfall / effect if abs(effect) > abs(shortfall) else 1)
+
+
+def _brightening(frame: Estimate, gain: float = 1.0) -> np.ndarray:
+    """What dehazing adds to the brightness of each of a few cells."""
+    hazy = shrink(frame.scene.planes, fitted(frame.scene.grid, _LEVELLING_SIZE))
+    model = replace(frame.model, encoding=Encoding(), gains=frame.model.gains * gain)
+    added = np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0) - hazy
+    return shrink(added, fitted(frame.scene.grid, _LEVELLING_CELLS)).mean(axis=0)

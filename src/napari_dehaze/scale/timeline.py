@@ -15,7 +15,7 @@ from napari_dehaze.kernels.shrink import fitted
 from napari_dehaze.methods import Estimate, estimate
 from napari_dehaze.scale import shots
 from napari_dehaze.scale.frames import Frames, Index, spread
-from napari_dehaze.scale.steadying import steadied
+from napari_dehaze.scale.steadying import Anchor, steadied
 from napari_dehaze.settings import Settings
 
 _SHARED_ANCHORS = 5
@@ -50,26 +50,22 @@ class Timeline:
         own = estimate(self._scene(index), self.settings, edits)
         if self.frames.is_single or self.settings["frames"] == "independent":
             return own
-        weights = self._anchor_weights(index)
-        anchors = [self._anchor(at) for at in weights]
         # What was painted on this frame alone must not be blended away, so its anchors get it too.
-        painted = {
-            name: getattr(edits, name)
-            for name, given, found in (
-                ("sky_mask", "sky", "found_sky"),
-                ("regions", "regions", "found_regions"),
-            )
-            if self._is_per_frame(name)
-            and not np.array_equal(getattr(own, given), getattr(own, found))
-        }
-        if painted:
-            anchors = [
-                estimate(
-                    each.scene, self.settings, replace(self._shared_edits(at), **painted), each
-                )
-                for at, each in zip(weights, anchors, strict=True)
-            ]
-        return steadied(own, edits, anchors, list(weights.values()))
+        painted = {}
+        if self._is_per_frame("sky_mask") and not np.array_equal(own.sky, own.found_sky):
+            painted["sky_mask"] = edits.sky_mask
+        if self._is_per_frame("regions") and not np.array_equal(own.regions, own.found_regions):
+            painted["regions"] = edits.regions
+        anchors = []
+        for at, weight in self._anchor_weights(index).items():
+            other, ratio = self._anchor(at), 1.0
+            if painted:
+                other_edits = replace(self._shared_edits(at), **painted)
+                other = estimate(other.scene, self.settings, other_edits, other)
+            if self.settings["frames"] == "smooth":
+                ratio = shots.exposure_ratio(self._thumbnail(index), self._thumbnail(at))
+            anchors.append(Anchor(other, weight, ratio))
+        return steadied(own, edits, anchors)
 
     def _anchor_weights(self, index: Index) -> dict[Index, float]:
         leading = self.frames.leading
