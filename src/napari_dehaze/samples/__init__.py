@@ -81,4 +81,4 @@ def _hazed(
     clear = np.rint(255 * colours).astype(np.uint8, order="C")
     hazy = add_haze(clear, -np.log(transmission), airlight=airlight)
     transmission = transmission.astype(np.float32)
-    return Sample(f"{subject} (simulated haze)", hazy, clear, transmission, airlight, sky)
+    return Sample(f"{subject} (simulated)", hazy, clear, transmission, airlight, sky)
