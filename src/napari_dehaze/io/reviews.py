@@ -16,6 +16,7 @@ from napari_dehaze.io import atomic
 from napari_dehaze.io.recipes import from_recipe, to_recipe
 from napari_dehaze.layout import Layout
 from napari_dehaze.settings import SETTINGS, Settings
+from napari_dehaze.stages.airlight import per_band
 
 VERSION = 1
 SUFFIX = ".dehaze"
@@ -147,6 +148,12 @@ def _corrections(
         label: {name: SETTINGS[name].check(value) for name, value in values.items()}
         for label, values in given.items()
     }
+    for values in own.values():
+        if (
+            isinstance(airlight := values.get("airlight"), tuple)
+            and len(airlight) != image.shape[-1] - 1
+        ):
+            per_band(airlight, image.shape[-1])  # one value fewer leaves out alpha
     reviewed = frozenset(map(int, index["reviewed"]))
     return Corrections(**masks, region_settings=own, reviewed=reviewed)
 

@@ -1,6 +1,7 @@
 """The region table: a row of facts for each region, and where a region would split."""
 
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from napari_dehaze.methods import Estimate
 
 _LEAST_PIECE = 0.05  # of a region's area, for a piece to become a region
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_DATE = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -117,5 +118,5 @@ def save_csv(
 
 def _as_text(text: str) -> str:
     """An apostrophe stops a spreadsheet from taking a name for a formula, a number or a date."""
-    start = text.lstrip()[:1]
-    return f"'{text}" if start in _FORMULA_STARTS or start.isdigit() or start == "." else text
+    is_word = text[:1].isalpha() and text.lower() not in ("true", "false")
+    return text if is_word and not _DATE.match(text) else f"'{text}"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Vectors
-from qtpy.QtCore import QTimer
 
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.dock.parts import one_shot
 from napari_dehaze.plugin.worker import notifying
 from napari_dehaze.review.inspection import colour_in
 
@@ -24,6 +24,7 @@ class AirlightPicker:
         self._dock = dock
         self.layer: Any = None
         self._before: Any = None
+        self._ending = one_shot(dock, 0, self.end)
 
     def begin(self, chosen: Callable[[tuple[float, ...]], None]) -> None:
         self.end()
@@ -63,5 +64,5 @@ class AirlightPicker:
             colour = colour_in(self._dock.live.shown().estimate, corners)
             if colour is None:
                 raise DehazeError("There is no picture there. Click or drag on the haze.")
-            QTimer.singleShot(0, self.end)  # napari is still going through this layer's callbacks
+            self._ending.start()  # napari is still going through this layer's callbacks
             self._chosen(colour)

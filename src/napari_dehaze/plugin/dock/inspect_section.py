@@ -141,8 +141,8 @@ class InspectSection(Section):
 
     def _measure(self) -> None:
         run, with_overlay = self._live.session.run, self.clipped.value
-        if run is None or not with_overlay:
-            self.measurer.cancel()
+        self.measurer.cancel()
+        if not with_overlay:
             overlay, self._overlay = self._overlay, None
             self._dock.discard(overlay)
         if run is None:

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.reviews import MASKS, Corrections
+from napari_dehaze.io.reviews import MASKS
 from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.compute import Run
-from napari_dehaze.plugin.controls import names_in
+from napari_dehaze.plugin.dock.parts import one_shot
 from napari_dehaze.plugin.dock.pipeline import Delivery, deliveries
 from napari_dehaze.plugin.dock.session import Session, session_of
+from napari_dehaze.plugin.dock.staleness import Inputs, Same, has_edits, inputs_of
 from napari_dehaze.plugin.outputs import Output, show
 from napari_dehaze.plugin.records import find
 from napari_dehaze.plugin.sources import Source
@@ -26,36 +27,7 @@ OWNER = "Dehaze"
 # From the bottom up. The result is lowest, so that any map can be seen by opening its eye.
 STAGES = ("image", "dark_channel", *MASKS, "airlight", "coarse", "transmission", "veil", "depth")
 
-_HAZE = ("input", "dark_channel", "sky", "regions", "airlight", "transmission", "refinement")
-_GROUPS = {
-    "dark_channel": ("input", "dark_channel"),
-    "sky_mask": ("input", "sky"),
-    "regions": ("input", "dark_channel", "sky", "regions"),
-    "image": (*_HAZE, "recovery", "white_balance"),
-}
-_EDITS = {"dark_channel": (), "sky_mask": ("sky_mask",), "regions": MASKS}
 _PATIENCE_MS = 150  # for a result that is under way, so that a dragged slider shows some
-
-
-def _recipe(
-    stage: str, source: Source, settings: Settings, corrections: Corrections
-) -> dict[str, Any]:
-    """All that a stage is made of. It is computed anew only when this changes."""
-    recipe = {name: settings.get(name) for name in names_in(*_GROUPS.get(stage, _HAZE))}
-    for name in _EDITS.get(stage, (*MASKS, "region_settings")):
-        recipe[name] = _Same(getattr(corrections, name))
-    frame = source.frame if stage == "airlight" else None
-    return recipe | {"method": settings.method, "frame": frame}
-
-
-class _Same:
-    """Compares by identity, as masks are large and are never changed."""
-
-    def __init__(self, value: Any) -> None:
-        self._value = value or None
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Same) and self._value is other._value
 
 
 class Live(QObject):
@@ -69,10 +41,7 @@ class Live(QObject):
         self._dock, self._settings = dock, settings
         self.follows_changes = True
         self._is_wanted = self._is_fresh = self._is_showing = False
-        self._patience = QTimer(self)
-        self._patience.setSingleShot(True)
-        self._patience.setInterval(_PATIENCE_MS)
-        self._patience.timeout.connect(self._catch_up)
+        self._patience = one_shot(self, _PATIENCE_MS, self._catch_up)
 
     @property
     def session(self) -> Session:
@@ -95,24 +64,23 @@ class Live(QObject):
 
     def run(self) -> None:
         """Compute every stage afresh, and bring back any layer that was deleted."""
-        self.session.recipes.clear()
+        self.session.made_of.clear()
         self._is_fresh = True
         self._start()
 
-    def refresh(self) -> None:
+    def refresh(self, even_if_off: bool = False) -> None:
         """Follow a change, if the image has been run."""
-        if not (self.follows_changes and (self.session.run or self._dock.runner.busy)):
-            return
-        self._is_wanted = True
-        if not self._patience.isActive():
-            self._catch_up()
+        if (self.follows_changes or even_if_off) and (self.session.run or self._dock.runner.busy):
+            self._is_wanted = True
+            if not self._patience.isActive():
+                self._catch_up()
 
     def edit(self, change: Callable[[Session], object]) -> None:
-        """Change the corrections, and follow that."""
+        """Change the corrections. The layers always follow, or a stroke would paint on the past."""
         self.take_painting()
         change(self.session)
         self.edited.emit()
-        self.refresh()
+        self.refresh(even_if_off=True)
 
     def take_painting(self) -> bool:
         """Enter into the review whatever has been painted, filled, erased or undone."""
@@ -124,12 +92,11 @@ class Live(QObject):
                 with self._showing():
                     layer.data = mask.data
             if changes := mask.take_changes():
-                was_current = session.recipes.get(name, {}).get(name) == _Same(
-                    getattr(session.review.now, name)
-                )
+                inputs = session.made_of.get(name, {})
+                was_current = has_edits(inputs, name, session.review.now)
                 session.review.paint(name, changes)
                 if was_current:  # the layer shows the stroke already
-                    session.recipes[name][name] = _Same(getattr(session.review.now, name))
+                    inputs[name] = Same(getattr(session.review.now, name))
                 any_painted = True
         if any_painted:
             self.edited.emit()
@@ -161,28 +128,32 @@ class Live(QObject):
             self.take_painting()
             session, layers = self.session, {stage: self.layer(stage) for stage in STAGES}
             corrections = session.review.now
-            recipes = {
-                stage: _recipe(stage, source, settings, corrections)
+            wanted = {
+                stage: inputs_of(stage, source, settings, corrections)
                 for stage in STAGES
                 if self._is_fresh or layers[stage] is not None or stage in ("image", *MASKS)
             }
-            stale = [name for name in recipes if recipes[name] != session.recipes.get(name)]
-            visible = [
-                name for name, layer in layers.items() if layer is not None and layer.visible
+            stale = [name for name in wanted if wanted[name] != session.made_of.get(name)]
+            urgent = [name for name, layer in layers.items() if layer is not None and layer.visible]
+            urgent = [name for name in urgent if name not in MASKS] + [
+                name
+                for name in MASKS
+                if name in session.made_of
+                and not has_edits(session.made_of[name], name, corrections)
             ]
-            previous = session.run if session.recipes else None
+            previous = session.run if session.made_of else None
 
             def work() -> Iterator[Delivery | None]:
-                yield from deliveries(source, settings, corrections, previous, stale, visible)
+                yield from deliveries(source, settings, corrections, previous, stale, urgent)
                 yield None
 
-            self._dock.runner.start(work, partial(self._receive, session, recipes))
+            self._dock.runner.start(work, partial(self._receive, session, wanted))
             self._patience.start()
 
     def _receive(
         self,
         session: Session,
-        recipes: dict[str, Any],
+        wanted: dict[str, Inputs],
         delivery: Delivery | None,
     ) -> None:
         if delivery is None:
@@ -191,13 +162,13 @@ class Live(QObject):
         session.run = run = delivery.run
         for output in delivery.outputs:
             stage = output.stage
-            if stage in MASKS and self._is_being_painted(session, stage):
+            if stage in MASKS and self._is_overtaken(session, stage, wanted[stage]):
                 continue
             if stage not in MASKS or not self._shows_already(session, output):
                 with self._showing():
                     self._show(run.source, output)
                 session.masks |= {stage: delivery.masks[stage]} if stage in MASKS else {}
-            session.recipes[stage] = {} if delivery.is_preview else recipes[stage]
+            session.made_of[stage] = {} if delivery.is_preview else wanted[stage]
         if delivery.rows is not None:
             session.rows = delivery.rows
             airlight = ", ".join(f"{value:.2f}" for value in run.estimate.airlight[:4])
@@ -205,9 +176,10 @@ class Live(QObject):
             self.updated.emit()
         self._catch_up()
 
-    def _is_being_painted(self, session: Session, stage: str) -> bool:
-        """A stroke is under way; its end will bring another run."""
-        return stage in session.masks and bool(session.masks[stage].changes())
+    def _is_overtaken(self, session: Session, stage: str, inputs: Inputs) -> bool:
+        """A mask that was edited since its run began, or is being painted, must be left alone."""
+        is_being_painted = stage in session.masks and bool(session.masks[stage].changes())
+        return is_being_painted or not has_edits(inputs, stage, session.review.now)
 
     def _shows_already(self, session: Session, output: Output) -> bool:
         """Setting the same pixels again would lose the layer's own undo history."""

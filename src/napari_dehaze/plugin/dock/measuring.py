@@ -67,7 +67,7 @@ def compare_methods(
         run = Run(
             source, own, edits_of(corrections, source.levels, source.layout, source.complete(own))
         )
-        look = Look(method, is_picture=True)
+        look = Look(f"by {method}", is_picture=True)
         outputs.append(replace(run.output("image"), stage=f"by {method}", look=look))
         encoding = run.estimate.scene.encoding
         table[method] = scores(encoding, render("image", run.estimate, pixels), truth)

@@ -10,7 +10,7 @@ from qtpy.QtCore import QTimer
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.reviews import MASKS
 from napari_dehaze.plugin.base import paragraph
-from napari_dehaze.plugin.dock.parts import Section, button, row
+from napari_dehaze.plugin.dock.parts import Section, button, one_shot, row
 from napari_dehaze.plugin.worker import notifying
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ class PaintSection(Section):
         self._watched: list[Any] = []
         self._sized: set[Any] = set()
         self._lay_out()
+        # Not at once: napari may announce a stroke before it has written the pixels.
+        self._soon = one_shot(self, 0, self._look)
         # A hidden layer emits nothing when a stroke is undone.
         self._poll = QTimer(self)
         self._poll.timeout.connect(self._look_at_hidden)
@@ -98,6 +100,7 @@ class PaintSection(Section):
 
     def close_down(self) -> None:
         self._poll.stop()
+        self._soon.stop()
         self._follow([])
 
     def _put_down(self) -> None:
@@ -144,10 +147,13 @@ class PaintSection(Section):
         layer.bind_key(_REDO, redo, overwrite=True)
 
     def _on_pixels(self, *_: Any) -> None:
+        self._soon.start()
+
+    def _look(self) -> None:
         with notifying():
             if self._live.take_painting():
                 self._live.refresh()
 
     def _look_at_hidden(self) -> None:
         if self._live.session.review.can_undo and not all(each.visible for each in self._watched):
-            self._on_pixels()
+            self._look()

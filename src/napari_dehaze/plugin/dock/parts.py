@@ -4,8 +4,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from magicgui.widgets import Container, PushButton, Widget
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QToolButton, QVBoxLayout, QWidget
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QHeaderView,
+    QTableWidget,
+    QTableWidgetItem,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.worker import notifying
@@ -54,6 +62,15 @@ def ask_to_open(parent: QWidget, title: str, suffix: str) -> str:
     return QFileDialog.getOpenFileName(parent, title, "", f"*{suffix};;All files (*)")[0]
 
 
+def one_shot(parent: QObject, milliseconds: int, action: Callable[[], None]) -> QTimer:
+    """A timer, not yet started, that cannot outlive its parent."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(action)
+    return timer
+
+
 class Table(QTableWidget):
     """A read-only table that fits the dock's width, and is as high as its first rows."""
 
@@ -73,9 +90,10 @@ class Table(QTableWidget):
     def set_headings(self, headings: Mapping[str, str]) -> None:
         """Each column's title and tooltip."""
         self.setColumnCount(len(headings))
-        self.setHorizontalHeaderLabels(list(headings))
-        for column, help_text in enumerate(headings.values()):
-            self.horizontalHeaderItem(column).setToolTip(tooltip(help_text))
+        for column, (title, help_text) in enumerate(headings.items()):
+            item = QTableWidgetItem(title)
+            item.setToolTip(tooltip(help_text))
+            self.setHorizontalHeaderItem(column, item)
 
     def set_length(self, rows: int) -> None:
         self.setRowCount(rows)

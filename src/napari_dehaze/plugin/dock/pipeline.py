@@ -38,26 +38,34 @@ def deliveries(
     corrections: Corrections,
     previous: Run | None,
     stale: Collection[str],
-    visible: Collection[str],
+    urgent: Collection[str],
 ) -> Iterator[Delivery]:
-    """Compute the `stale` stages: what is `visible` first, and reduced if the image is large."""
+    """Compute the `stale` stages, the `urgent` ones first: as a preview, if the image is large."""
     edits = edits_of(corrections, source.levels, source.layout, source.complete(settings))
     run = Run(source, settings, edits, previous)
-    first = [name for name in _PREVIEWED if name in stale and (name in visible or name == "image")]
+    if early := [name for name in MASKS if name in stale and name in urgent]:
+        yield _masks(run, early, corrections)
+    first = [name for name in _PREVIEWED if name in stale and (name in urgent or name == "image")]
     if previous is not None and first and _needs_preview(source):
         pixels = reduced(source.frame_pixels())
         yield Delivery(run, [run.output(name, pixels) for name in first], is_preview=True)
-        for _ in range(40):
-            time.sleep(_SECONDS_OF_QUIET / 40)
+        deadline = time.monotonic() + _SECONDS_OF_QUIET
+        while time.monotonic() < deadline:
+            time.sleep(0.005)
             report("full resolution")
     yield Delivery(run, [run.output(name) for name in first])
 
-    outputs = [_mask(run, name, corrections) for name in MASKS if name in stale]
-    masks = {output.stage: Mask(output.data, source.gap_axis) for output in outputs}
-    yield Delivery(run, outputs, masks=masks, rows=rows_of(run.estimate))
+    late = [name for name in MASKS if name in stale and name not in early]
+    yield replace(_masks(run, late, corrections), rows=rows_of(run.estimate))
     for name in stale:
         if name not in first and name not in MASKS:
             yield Delivery(run, [run.output(name)])
+
+
+def _masks(run: Run, names: list[str], corrections: Corrections) -> Delivery:
+    outputs = [_mask(run, name, corrections) for name in names]
+    masks = {output.stage: Mask(output.data, run.source.gap_axis) for output in outputs}
+    return Delivery(run, outputs, masks=masks)
 
 
 def _needs_preview(source: Source) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from magicgui.widgets import FloatSlider
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.reviews import Frame
@@ -34,7 +34,8 @@ class RegionSection(Section):
         self.table = RegionTable()
         self._lay_out()
         self.table.itemSelectionChanged.connect(self._on_rows)
-        self.table.marked.connect(self._mark)
+        # Queued, since Qt is still using the item that a new filling of the table deletes.
+        self.table.marked.connect(self._mark, Qt.ConnectionType.QueuedConnection)
         self.strength.changed.connect(self._on_strength)
         for signal in (self._live.updated, self._live.edited, self.toggled):
             signal.connect(self._update)
@@ -100,8 +101,7 @@ class RegionSection(Section):
         return self._live.shown().source.frame
 
     def _mark(self, label: int, done: bool) -> None:
-        # Later, since Qt is still using the item that a new filling of the table would delete.
-        QTimer.singleShot(0, partial(self._edit, Review.mark, [label], done))
+        self._edit(Review.mark, [label], done)
 
     def _next(self) -> None:
         chosen, session = self.table.selected, self._live.session

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from napari_dehaze.review.table import Row
 
 _HEADINGS = {
-    "Region": "Its colour and label in the regions layer.",
+    "No.": "The region's colour and label in the regions layer.",
     "Kind": "Sky or ground, for the most part.",
     "Area": "Share of the image.",
     "A": "Its airlight. A star marks a region with its own airlight or strength.",
     "t": "Mean transmission: 1 is clear air.",
-    "Done": "Whether you have reviewed it.",
+    "✓": "Whether you have reviewed it.",
 }
 
 

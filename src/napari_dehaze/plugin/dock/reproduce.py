@@ -1,7 +1,7 @@
 """Taking a result away: as a recipe, as a saved review, or as a Python script."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qtpy.QtWidgets import QApplication
@@ -91,7 +91,7 @@ class ReproduceSection(Section):
         return source, self._dock.settings(), live.session.review.now
 
     def _reading_from_viewer(self, source: Source) -> str:
-        layers = [self._dock.picker.layer]
+        layers: list[Any] = [self._dock.picker.layer]
         if source.channels == "layers":
             layers = split_channels(self._dock.viewer, layers[0])
         arrays = [f"layers[{layer.name!r}].data{'[0]' * source.multiscale}" for layer in layers]

@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Layer
 
 from napari_dehaze.io.reviews import Frame
+from napari_dehaze.plugin.dock.staleness import Inputs
 from napari_dehaze.plugin.mask_stack import Index, MaskStack
 from napari_dehaze.review.state import Review
 
@@ -63,7 +64,7 @@ class Session:
     run: "Run | None" = None  # the latest whose result is shown
     rows: "list[Row]" = field(default_factory=list)
     masks: dict[str, Mask] = field(default_factory=dict)
-    recipes: dict[str, dict[str, Any]] = field(default_factory=dict)  # what each stage is made of
+    made_of: dict[str, Inputs] = field(default_factory=dict)  # by stage
 
     def mask(self, name: str, frame: Frame) -> np.ndarray:
         """The sky or the regions of a frame, as they were edited or else found."""

@@ -24,8 +24,10 @@ def edits_of(
     edits = Edits(region_settings=corrections.region_settings)
     for name in MASKS:  # the sky first, since the regions that are found depend on it
         masks = getattr(corrections, name)
-        whole = _stacked(name, masks, levels, layout, settings, edits) if any(masks) else None
-        edits = replace(edits, **{name: masks.get(()) if whole is None else whole})
+        mask: Any = masks.get(())
+        if any(masks):  # some frame has a mask of its own
+            mask = _stacked(name, masks, levels, layout, settings, edits)
+        edits = replace(edits, **{name: mask})
     return edits
 
 

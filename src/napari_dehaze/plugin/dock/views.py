@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from napari_dehaze.plugin.dock.widget import DehazeWidget
 
 _GRID_GAP = 4  # pixels
-_TILT = (-20, 25, 0)  # degrees, from looking straight at the picture
+_CAPTION_POINTS = 7
+_TILT = (0, 25, -20)  # degrees, from looking straight at the picture
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Views:
     def _as_grid(self, shown: list[Any]) -> None:
         self._show_only(shown)
         for layer in filter(None, shown):
-            layer.name_overlay.visible = True
+            layer.name_overlay.update({"visible": True, "font_size": _CAPTION_POINTS})
         grid = {"stride": 1, "shape": (-1, -1), "spacing": _GRID_GAP, "enabled": True}
         self._viewer.canvas.grid.update(grid)
         self._viewer.reset_view()

@@ -4,7 +4,6 @@ from typing import Any
 
 from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
 
 from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.controls import SettingsForm, method_control
@@ -12,7 +11,7 @@ from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
 from napari_dehaze.plugin.dock.inspect_section import InspectSection
 from napari_dehaze.plugin.dock.live import Live
 from napari_dehaze.plugin.dock.painting import PaintSection
-from napari_dehaze.plugin.dock.parts import button, form
+from napari_dehaze.plugin.dock.parts import button, form, one_shot
 from napari_dehaze.plugin.dock.region_section import RegionSection
 from napari_dehaze.plugin.dock.reproduce import ReproduceSection
 from napari_dehaze.plugin.dock.settings_section import SettingsSection
@@ -38,8 +37,9 @@ class DehazeWidget(Dock):
         self.inspection = InspectSection(self)
         self.reproduce = ReproduceSection(self)
         self._image: Any = None
-        self._frame_rest = QTimer(self)
-        self._frame_rest.setSingleShot(True)
+        self._frame_rest = one_shot(self, _FRAME_REST_MS, self._on_frame)
+        # Not at once, since napari may be in the midst of removing layers.
+        self._leaving = one_shot(self, 0, self._leave_image)
         self._lay_out()
 
         self.method.changed.connect(self._on_method)
@@ -47,7 +47,6 @@ class DehazeWidget(Dock):
             settings.changed.connect(self._on_setting)
         self.picker.image.changed.connect(self._on_image)
         self.picker.channels.changed.connect(self._on_pixels)
-        self._frame_rest.timeout.connect(self._on_frame)
         self.listen(self.viewer.dims.events.point, self._on_point)
         self._on_image()
 
@@ -103,25 +102,29 @@ class DehazeWidget(Dock):
     def _on_image(self) -> None:
         self.live.stop()
         self.runner.say("")
-        # Later, since napari may be in the midst of removing layers.
-        QTimer.singleShot(0, self.airlight_picker.end)
-        QTimer.singleShot(0, self.inspection.reset)
-        for image, connect in ((self._image, self.unlisten), (self.picker.layer, self.listen)):
-            for name in _IMAGE_EVENTS if image is not None else ():
-                connect(getattr(image.events, name), self._on_pixels)
+        if self._image is not None:
+            self._leaving.start()
+            for name in _IMAGE_EVENTS:
+                self.unlisten(getattr(self._image.events, name), self._on_pixels)
         self._image = self.picker.layer
+        for name in () if self._image is None else _IMAGE_EVENTS:
+            self.listen(getattr(self._image.events, name), self._on_pixels)
         if (run := self.live.session.run) is not None:
             self._show_settings(run.asked)
         self.live.edited.emit()
         self.live.updated.emit()
 
+    def _leave_image(self) -> None:
+        self.airlight_picker.end()
+        self.inspection.reset()
+
     def _on_pixels(self, *_: Any) -> None:
-        self.live.session.recipes.clear()
+        self.live.session.made_of.clear()
         self.live.refresh()
 
     def _on_point(self, *_: Any) -> None:
         if self.picker.has_frames:
-            self._frame_rest.start(_FRAME_REST_MS)
+            self._frame_rest.start()
 
     def _on_frame(self) -> None:
         run = self.live.session.run

@@ -1,0 +1,181 @@
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+from napari.utils.key_bindings import KeyBinding
+from PIL import Image
+from scenes import AIRLIGHT
+
+from napari_dehaze import dehaze
+from napari_dehaze.settings import METHODS
+
+
+def follows_the_masks(dock, hazy):
+    masks = {name: dock.live.layer(name).data for name in ("sky_mask", "regions")}
+    own = dock.live.session.review.now.region_settings
+    result = dehaze(hazy, dock.method.value, **masks, region_settings=own, **dock.settings())
+    return all(
+        np.array_equal(dock.live.layer(name).data, getattr(result, name))
+        for name in ("image", "transmission")
+    )
+
+
+def drag(layer, *positions):
+    event = SimpleNamespace(type="mouse_press", position=positions[0], pos=np.array(positions[0]))
+    steps = layer.mouse_drag_callbacks[-1](layer, event)
+    next(steps)
+    for event.position in positions[1:]:
+        event.type = "mouse_move"
+        next(steps)
+    event.type = "mouse_release"
+    next(steps, None)
+
+
+def test_painting_filling_erasing_and_undoing_update_the_result(dock, hazy, settle, qtbot):
+    sky, regions, result = map(dock.live.layer, ("sky_mask", "regions", "image"))
+    pictures = [result.data]
+    dock.painting.sky.native.click()
+    assert sky.visible and sky.mode == "paint"
+    for stroke in (
+        lambda: sky.paint((55, 40), 1),
+        lambda: sky.paint((10, 120), 0),
+        lambda: regions.paint((50, 120), regions.data[-1, 0]),
+        lambda: regions.fill((50, 5), regions.data[-1, 0]),
+    ):
+        stroke()
+        settle(dock)
+        assert follows_the_masks(dock, hazy) and not np.array_equal(result.data, pictures[-1])
+        pictures.append(result.data)
+
+    regions.undo()  # of a hidden layer, which emits nothing
+    qtbot.waitUntil(lambda: np.array_equal(result.data, pictures[-2]), timeout=30_000)
+    sky.data = np.zeros_like(sky.data)
+    settle(dock)
+    assert follows_the_masks(dock, hazy) and not sky.data.any()
+
+
+def test_edits_survive_everything_but_reset(viewer, dock, hazy, settle):
+    sky, regions = dock.live.layer("sky_mask"), dock.live.layer("regions")
+    dock.method.value = "fast"  # the strokes come in the midst of this run
+    sky.paint((80, 40), 1)
+    regions.paint((60, 120), 20)
+    painted = sky.data.copy(), regions.data.copy()
+    dock.more.form["ground_levels"].value = 2
+    for method in METHODS:
+        dock.method.value = method
+        settle(dock)
+        assert follows_the_masks(dock, hazy)
+    viewer.layers.remove(regions)
+    dock.run()
+    settle(dock)
+    regions = dock.live.layer("regions")
+    np.testing.assert_equal((sky.data, regions.data), painted)
+
+    dock.painting.reset.native.click()
+    settle(dock)
+    assert np.array_equal(regions.data, dehaze(hazy, "regional", ground_levels=2).regions)
+    sky.keymap[KeyBinding.from_str("Meta+Z" if sys.platform == "darwin" else "Ctrl+Z")](sky)
+    settle(dock)
+    np.testing.assert_equal((sky.data, regions.data), painted)
+
+
+def test_a_box_chooses_the_airlight(viewer, run_on, hazy, settle):
+    dock = run_on(hazy, scale=(2, 2), translate=(100, 0))
+    layers = list(viewer.layers)
+    dock.painting.pick.native.click()
+    drag(viewer.layers.selection.active, (102, 4), (110, 30), (120, 60))
+    settle(dock)
+    chosen = dock.settings()["airlight"]
+    assert np.allclose(chosen, AIRLIGHT, atol=0.005) and list(viewer.layers) == layers
+    assert np.array_equal(dock.live.layer("image").data, dehaze(hazy, airlight=chosen).image)
+    dock.painting.automatic.native.click()
+    assert dock.settings()["airlight"] == "auto"
+
+
+def test_the_table_selects_and_edits_regions(viewer, dock, hazy, settle, tmp_path):
+    section, table, regions = dock.regions, dock.regions.table, dock.live.layer("regions")
+    section.set_open(True)
+    found, first = regions.data.copy(), dock.live.layer("image").data
+    near, far = int(found[-1, 0]), int(found[50, 5])
+    assert table.rowCount() == found.max() and table.item(0, 1).text() == "sky"
+    table.selectRow(far - 1)
+    assert regions.selected_label == far and regions.visible
+    drag(regions, (119, 0))
+    assert [index.row() for index in table.selectionModel().selectedRows()] == [near - 1]
+
+    def act(action):
+        action()
+        settle(dock)
+        assert follows_the_masks(dock, hazy)
+
+    act(lambda: setattr(section.strength, "value", 0))
+    assert np.array_equal(dock.live.layer("image").data[-1, 0], hazy[-1, 0])
+    section.pick.native.click()
+    act(lambda: drag(viewer.layers.selection.active, (5, 5)))
+    assert np.allclose(dock.live.session.rows[near - 1].airlight, hazy[5, 5] / 255, atol=0.001)
+    act(section.switch.native.click)
+    assert table.item(near - 1, 1).text() == "sky"
+    act(section.split.native.click)
+    assert regions.data.max() == found.max() + 1
+    table.select([near, far])
+    section._on_rows()
+    act(section.merge.native.click)
+    assert (regions.data[found == far] == near).all() and table.rowCount() == found.max()
+    act(section.next.native.click)
+    assert dock.live.session.review.now.reviewed == {near} and table.selected not in ([], [near])
+    section.save_csv(tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_text("utf-8").count(",yes\n") == 1
+
+    for _ in range(6):
+        dock.painting.undo.native.click()
+    settle(dock)
+    assert not dock.painting.undo.enabled and np.array_equal(regions.data, found)
+    assert np.array_equal(dock.live.layer("image").data, first)
+
+
+def test_three_strokes_correct_the_marble(run_on, settle, shared_data):
+    marble = np.asarray(Image.open(shared_data / "photos/hazy/marble.png").convert("RGB"))
+    dock = run_on(marble)
+    regions, transmission = dock.live.layer("regions"), dock.live.layer("transmission")
+    stone, roof, coat = np.s_[340:, 140:], np.s_[30:80, :200], (380, 70)
+    before = transmission.data
+    regions.brush_size = 90
+    for row in (340, 410, 480):
+        with regions.block_history():
+            for column in range(140, 364, 10):
+                regions.paint((row, column), regions.data[coat])
+    settle(dock)
+    assert before[stone].mean() < transmission.data[coat] - 0.2
+    assert transmission.data[stone].mean() > transmission.data[coat] - 0.1
+    assert np.allclose(transmission.data[roof], before[roof], atol=0.02)
+
+
+PAINTING_DURING_RUNS = """
+import napari, numpy as np
+from qtpy.QtWidgets import QApplication
+from napari_dehaze.plugin.dock import DehazeWidget
+
+viewer = napari.Viewer(show=False)
+viewer.add_image(np.random.default_rng(0).integers(90, 220, (300, 400, 3), np.uint8))
+labels = viewer.add_labels(np.zeros((300, 400), np.int32))
+dock, strokes = DehazeWidget(viewer), 0
+for _ in range(3):
+    dock.run()
+    while dock.runner.busy:
+        strokes += 1
+        labels.paint((strokes % 300, 50), strokes)
+        labels.refresh()
+        QApplication.processEvents()
+    dock.live.layer("sky_mask").paint((strokes % 300, 50), 1)
+print(strokes > 3, dock.live.session.review.can_undo)
+viewer.close()
+"""
+
+
+def test_painting_during_a_run_under_the_workqueue_threading_layer():
+    environment = os.environ | {"NUMBA_THREADING_LAYER": "workqueue"}
+    command = [sys.executable, "-c", PAINTING_DURING_RUNS]
+    ran = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=600)
+    assert (ran.returncode, ran.stdout.strip()) == (0, "True True"), ran.stderr
