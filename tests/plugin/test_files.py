@@ -12,7 +12,7 @@ from stores import write_ome_zarr, write_tiled_tiff
 from videos import drifting_frames, write_video
 
 from napari_dehaze import DehazeError, dehaze
-from napari_dehaze.plugin.reader import add_file, open_files
+from napari_dehaze.plugin.reader import add_file
 
 HAZY = hazy_picture()
 
@@ -54,8 +54,10 @@ def test_the_menus_command_opens_what_napari_cannot(viewer, tmp_path, monkeypatc
     (tmp_path / "cut.png").write_bytes((tmp_path / "deep.png").read_bytes()[:200])
     paths = [str(tmp_path / name) for name in ("cut.png", "deep.png", "grey.png")]
     monkeypatch.setattr("qtpy.QtWidgets.QFileDialog.getOpenFileNames", lambda *_: (paths, ""))
-    open_files(viewer)
+    (menu,) = (a.menu() for a in viewer.window.file_menu.actions() if a.text() == "IO Utilities")
+    next(action for action in menu.actions() if "Open Image" in action.text()).trigger()
     np.testing.assert_array_equal(viewer.layers["deep"].data, deep)
+    assert viewer.layers["deep"].contrast_limits == [0, 65535]
     np.testing.assert_array_equal(viewer.layers["grey"].data[..., 2:], HAZY[..., :2])
     assert ["cut.png" in note.message for note in notifications] == [True]
 

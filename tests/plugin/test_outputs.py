@@ -58,7 +58,6 @@ def test_painting_is_never_overwritten_unless_forced(viewer, image):
     painted.paint((20, 20), 1)
     assert is_edited(painted)
     assert not empty.any()
-    assert put(viewer, image, "sky_mask", empty, keep_painted=True) is painted
     fresh = put(viewer, image, "sky_mask", empty)
     assert fresh is not painted
     assert painted.data[20, 20] == 1

@@ -102,8 +102,8 @@ def test_a_mask_painted_on_one_frame_serves_it_or_all(viewer, frames, run_stage,
 def test_maps_of_a_tcyx_stack_show_over_every_channel(viewer, frames, run_stage):
     viewer.add_image(np.moveaxis(frames, -1, 1), axis_labels=tuple("tcyx"))
     expected = dehaze(frames)
-    maps = {"transmission": run_stage("Refine"), "regions": run_stage("Regions")}
-    for name, layer in maps.items():
+    for widget, name in (("Refine", "transmission"), ("Regions", "regions")):
+        layer = run_stage(widget)
         for channel in range(3):
             viewer.dims.set_point((0, 1), (4, channel))
             assert (

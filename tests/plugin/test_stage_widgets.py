@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QApplication
 import napari_dehaze
 from napari_dehaze import dehaze
 from napari_dehaze.plugin.records import record
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import METHODS, Settings
 
 CHAIN = ["Dark channel", "Sky mask", "Regions", "Airlight", "Transmission", "Refine", "Recover"]
 STAGES = [*CHAIN, "White balance", "Depth"]
@@ -120,6 +120,36 @@ def test_outputs_have_true_contrast_limits(viewer, hazy, run_stage):
     viewer.add_image(hazy[..., 1].astype(np.uint16) * 16)
     assert run_stage("Recover").contrast_limits == [0, 4095]
     assert run_stage("Refine").contrast_limits == [0, 1]
+
+
+def test_degenerate_images_pass_through_every_stage(viewer, run_stage, notifications):
+    for pixels in (np.zeros((1, 1)), np.full((1, 9, 3), 200, np.uint8)):
+        viewer.layers.clear()
+        viewer.add_image(pixels)
+        for name in STAGES:
+            assert np.isfinite(run_stage(name).data).all()
+    assert not notifications
+
+
+def test_the_stages_are_in_the_layers_menu(viewer):
+    def entries(menu):
+        for action in menu.actions():
+            yield from entries(action.menu()) if action.menu() else [action]
+
+    actions = {action.text(): action for action in entries(viewer.window.layers_menu)}
+    assert {f"{name} (napari-dehaze)" for name in [*STAGES, "Dehaze"]} <= actions.keys()
+    actions["Refine (napari-dehaze)"].trigger()
+    assert "Refine (napari-dehaze)" in viewer.window.dock_widgets
+
+
+def test_stages_chain_from_the_docks_layers(viewer, hazy, open_widget, finish, run_stage):
+    viewer.add_image(hazy)
+    dock = open_widget("Dehaze")
+    dock.load(Settings("dark_channel", omega=0.7, working_size=64))
+    dock.run()
+    finish(dock)
+    expected = dehaze(hazy, "dark_channel", omega=0.7, working_size=64, strength=0.5)
+    np.testing.assert_array_equal(run_stage("Recover", strength=0.5).data, expected.image)
 
 
 def test_each_mistake_is_one_notification(viewer, hazy, open_widget, finish, notifications):

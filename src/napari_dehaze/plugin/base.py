@@ -24,9 +24,10 @@ def paragraph(text: str = "") -> QLabel:
 def _equalise(labels: list[QLabel]) -> None:
     for label in labels:
         label.ensurePolished()
-    width = max(label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
+        label.setMinimumWidth(0)
+    width = max(label.sizeHint().width() for label in labels)
     for label in labels:
-        label.setFixedWidth(width + 2)
+        label.setFixedWidth(width)
 
 
 def _abandon(runners: list[Runner], *_: object) -> None:
@@ -115,6 +116,8 @@ class Dock(QScrollArea):
         elif event.type() == QEvent.Type.Show:  # only now has napari's style set the font
             for labels in self._aligned:
                 _equalise(labels)
+        elif event.type() == QEvent.Type.LayoutRequest:  # the controls may need more width
+            self.updateGeometry()
         return super().event(event)
 
     def _shut(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import napari
 from napari.layers import Layer
 from napari.viewer import Viewer
+from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.plugin.reader import LayerData
 
@@ -17,7 +18,10 @@ def open_viewer(layers: Iterable[LayerData]) -> tuple[Viewer, Any]:
     viewer = Viewer(title=_PLUGIN)
     for layer in layers:
         viewer.add_layer(Layer.create(*layer))
-    return viewer, viewer.window.add_plugin_dock_widget(_PLUGIN, "Dehaze")[1]
+    _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Dehaze")
+    QApplication.processEvents()  # the dock takes its room from the canvas
+    viewer.reset_view()
+    return viewer, dock
 
 
 def open_demo() -> tuple[Viewer, Any]:

@@ -63,19 +63,16 @@ def show(
     owner: str,
     *,
     visible: bool = True,
-    keep_painted: bool = False,
     force: bool = False,
 ) -> Layer:
     """Update `owner`'s layer for this stage, or add one if there is none.
 
-    A layer that the user has edited is set aside and a new one added, unless `keep_painted`
-    asks to return it untouched, or `force` to overwrite it. `visible` is for a new layer.
+    A layer that the user has edited is set aside and a new one added, unless `force` asks to
+    overwrite it. `visible` is for a new layer.
     """
     look = output.style
     layer = find(viewer, source.id, output.stage, owner)
     if layer is not None and look.kind != "image" and not force and is_edited(layer):
-        if keep_painted:
-            return layer
         release(layer)
         layer = None
 

@@ -46,8 +46,7 @@ def read_layer(path: str | Path) -> LayerData:
     is_labels = header is not None and channel_axis is None and _holds_labels(header)
     if not is_labels:
         options["rgb"] = channel_axis == axes[-1] and _is_rgb(levels[0].shape[-1], header)
-        if header and header.value_range:
-            options["contrast_limits"] = header.value_range
+        options["contrast_limits"] = header and _black_and_white(levels[0], header)
     if options.get("rgb"):
         axes.pop()
     elif channel_axis is not None and channel_axis > len(axes) - 3:
@@ -91,6 +90,19 @@ def _open(path: Path) -> tuple[Pyramid, Header | None]:
         pixels = pixels[..., [0, 0, 0, 1]]
         header = replace(header, shape=pixels.shape, icc=None)
     return pyramid_of([pixels], header), header
+
+
+def _black_and_white(pixels: Any, header: Header) -> tuple[float, float] | None:
+    """Left to itself, napari stretches all but bytes, and haze then looks half removed."""
+    if header.value_range or not isinstance(pixels, np.ndarray) or pixels.itemsize == 1:
+        return header.value_range
+    from napari_dehaze.encoding import infer_range
+
+    valid = np.isfinite(pixels)
+    if header.nodata is not None:
+        valid &= pixels != header.nodata
+    least, most = (float(extreme(pixels, where=valid, initial=0)) for extreme in (np.min, np.max))
+    return infer_range(pixels.dtype, least, most)
 
 
 def _is_rgb(channels: int, header: Header | None) -> bool:
