@@ -11,6 +11,7 @@ from napari_dehaze import dehaze, scale
 from napari_dehaze.edits import Edits
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.layout import Layout
+from napari_dehaze.progress import reporting
 from napari_dehaze.scale import dehaze_large, dehaze_levels
 from napari_dehaze.settings import METHODS, Settings
 
@@ -141,3 +142,26 @@ def test_the_stage_functions_take_leading_axes(wrap):
         return napari_dehaze.recover(image, napari_dehaze.refine_transmission(image, coarse))
 
     np.testing.assert_array_equal(chained(stack)[1], chained(still))
+
+
+@pytest.mark.parametrize("image", [street(), pan(9)], ids=["image", "stack"])
+def test_a_moved_slider_reads_no_pixels_and_repeats_no_slow_stage(image):
+    chunked, reads = counting(image, (1, 96, 128, 3)[-image.ndim :])
+    layout, steps = Layout.of(image.shape), []
+    index = (4,) * len(layout.leading)
+
+    def model(previous, **settings):
+        given = Settings("regional", **settings)
+        (result,) = dehaze_levels([chunked], layout, given, Edits(), previous=previous)
+        return result, result.estimate_at(index).model
+
+    first, _ = model(None)
+    reads.clear()
+    with reporting(lambda step, fraction: steps.append(step)):
+        second, _ = model(first, strength=0.5)
+    assert not reads
+    assert "model" in steps and not {"found sky", "found regions", "prior"} & set(steps)
+    expected = dehaze(image, "regional", strength=0.5).image
+    np.testing.assert_array_equal(second.image, expected)
+    third, _ = model(second, working_size=40)
+    np.testing.assert_array_equal(third.image, dehaze(image, "regional", working_size=40).image)

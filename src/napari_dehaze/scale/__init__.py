@@ -33,12 +33,19 @@ def dehaze_large(
 
 
 def dehaze_levels(
-    levels: Sequence[Any], layout: Layout, settings: Settings, edits: Edits, *, quick: bool = True
+    levels: Sequence[Any],
+    layout: Layout,
+    settings: Settings,
+    edits: Edits,
+    *,
+    quick: bool = True,
+    previous: StackResult | None = None,
 ) -> list[StackResult]:
     """A lazy result for each level of a pyramid, all from one estimate.
 
     `layout` is that of the first and largest level. With `quick` a huge image is estimated from a
-    smaller level, and a long stack's value range from some of its frames.
+    smaller level, and a long stack's value range from some of its frames. `previous` is an earlier
+    result for the same pixels, whose working copies and stages are reused where they still hold.
     """
     from napari_dehaze.scale.lazy import as_frames
 
@@ -46,7 +53,7 @@ def dehaze_levels(
     pixels = [as_frames(*pair) for pair in zip(levels, layouts, strict=True)]
     source = _quickest(layouts, settings["working_size"]) if quick else 0
     frames = Frames(pixels[source], settings, layout.size, sampled=quick)
-    timeline = Timeline(frames, settings, edits)
+    timeline = Timeline(frames, settings, edits, previous.timeline if previous else None)
     return [StackResult(*pair, timeline, lazy=True) for pair in zip(pixels, layouts, strict=True)]
 
 

@@ -1,9 +1,10 @@
 """The frames of a stack or a chunked image, reduced to working copies with one value range."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,17 @@ from napari_dehaze.encoding import Encoding, border_of
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size, fitted
 from napari_dehaze.progress import report
+from napari_dehaze.scale import shots
+from napari_dehaze.scale.recent import Recent
 from napari_dehaze.scene import Scene, Survey
 from napari_dehaze.settings import Settings
 
 Index = tuple[int, ...]
 
 _FRAMES_SAMPLED = 8
+_SCENE_VALUES_KEPT = 2**25
+_THUMBNAILS_KEPT = 4096
+_READING_SETTINGS = ("working_size", "value_range", "nodata", "alpha")
 
 
 class Frames:
@@ -35,11 +41,33 @@ class Frames:
         self.size: Size = size or pixels.shape[-3:-1]
         self.is_single = math.prod(self.leading) == 1
         self._sampled = sampled and not isinstance(pixels, np.ndarray)
+        values = math.prod(fitted(self.size, settings["working_size"])) * pixels.shape[-1]
+        self.kept = min(max(_SCENE_VALUES_KEPT // values, 1), 3 * shots.REACH)
+        self._value_range: Any = None
+        self._scenes: Recent[Index, Scene] = Recent(self.kept)
+        self._thumbnails: Recent[Index, np.ndarray] = Recent(_THUMBNAILS_KEPT)
+        self._from_cluster: dict[Index, Scene] = {}
+
+    def suits(self, settings: Settings) -> bool:
+        """Whether these settings give the same working copies."""
+        return all(settings[name] == self._settings[name] for name in _READING_SETTINGS)
 
     def scene(self, index: Index) -> Scene:
         """The frame's working copy, the same however its pixels are chunked."""
+        return self._from_cluster.get(index) or self._scenes.get_or_make(index, self._read)
+
+    def thumbnail(self, index: Index) -> np.ndarray:
+        return self._thumbnails.get_or_make(index, lambda at: shots.thumbnail(self.scene(at)))
+
+    def prepare_for_tasks(self) -> None:
+        """Do now what every worker of a cluster would repeat, or could not do from a task."""
+        self.value_range()
+        if _is_on_cluster(self.pixels):
+            self._from_cluster = {index: self.scene(index) for index in np.ndindex(self.leading)}
+
+    def _read(self, index: Index) -> Scene:
         frame = self._frame(index)
-        settings = self._settings.replace(value_range=self.value_range)
+        settings = self._settings.replace(value_range=self.value_range())
         with using_workers(settings["workers"]):
             if isinstance(frame, np.ndarray):
                 scene = Scene.read(frame, settings)
@@ -52,12 +80,15 @@ class Frames:
                 scene = Scene.assemble(surveys, size, frame.dtype, encoding, settings)
         return replace(scene, size=self.size)
 
-    @cached_property
     def value_range(self) -> Any:
         """The setting, made definite where frames could otherwise infer different ranges."""
         given, dtype = self._settings["value_range"], np.dtype(self.pixels.dtype)
         if given != "auto" or self.is_single or dtype in (np.uint8, np.bool_):
             return given
+        self._value_range = self._value_range or self._infer_range(dtype)
+        return self._value_range
+
+    def _infer_range(self, dtype: np.dtype) -> tuple[float, float]:
         count = math.prod(self.leading)
         chosen = spread(count, _FRAMES_SAMPLED if self._sampled else count)
         extremes = []
@@ -97,7 +128,7 @@ class Frames:
         """The values of dask tasks that read these frames or their maps."""
         from napari_dehaze.io.computing import compute, compute_here
 
-        if self.is_single:
+        if self.is_single or _is_on_cluster(tasks):
             return compute(tasks, "Estimating", self._settings["workers"])
         return compute_here(tasks)  # A stack's frames are read from within other tasks.
 
@@ -105,6 +136,12 @@ class Frames:
 def spread(count: int, most: int) -> list[int]:
     """Up to `most` numbers below `count`, evenly spaced from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
+def _is_on_cluster(values: Any) -> bool:
+    """Whether dask collections were persisted in the memory of a cluster."""
+    distributed = sys.modules.get("distributed")
+    return bool(distributed and distributed.futures_of(values))
 
 
 def _extremes(block: np.ndarray, origin: Size, encoding: Encoding) -> np.ndarray:

@@ -44,7 +44,7 @@ def lazy_map(name: str, pixels: Any, timeline: Timeline) -> Any:
         pixels = _frame_by_frame(pixels)
     frames, size = timeline.frames, pixels.shape[-3:-1]
     first = (0,) * len(frames.leading)
-    _ = frames.value_range  # Found here once, or else every worker of a cluster would.
+    frames.prepare_for_tasks()
     estimates: Timeline | Estimate = timeline
     if frames.is_single:
         estimates = timeline.estimate_at(first)
@@ -77,6 +77,7 @@ def lazy_map(name: str, pixels: Any, timeline: Timeline) -> Any:
 
 def lazy_airlight(timeline: Timeline) -> Any:
     """(..., bands), a frame to a chunk."""
+    timeline.frames.prepare_for_tasks()
     leading = timeline.frames.leading
     bands = len(timeline.estimate_at((0,) * len(leading)).scene.planes)
     return da.map_blocks(

@@ -23,11 +23,11 @@ class StackResult(Result):
 
     def __init__(self, pixels: Any, layout: Layout, timeline: Timeline, *, lazy: bool) -> None:
         super().__init__(timeline.settings, Edits())
-        self._pixels, self._layout, self._timeline, self._lazy = pixels, layout, timeline, lazy
+        self._pixels, self._layout, self.timeline, self._lazy = pixels, layout, timeline, lazy
 
     def estimate_at(self, index: Index) -> Estimate:
         """One frame's estimate, as the maps use it. It is kept for a while."""
-        return self._timeline.estimate_at(index)
+        return self.timeline.estimate_at(index)
 
     def frame(self, index: Index) -> Result:
         """The result for one frame, channels last, whose pixels are read into memory."""
@@ -35,10 +35,10 @@ class StackResult(Result):
         return FrameResult(pixels, Layout(pixels.shape, 2), self.estimate_at(index), Edits())
 
     def _compute(self, name: str) -> Any:
-        layout, timeline = self._layout, self._timeline
+        layout, timeline = self._layout, self.timeline
         if name == "value_range":
-            if timeline.frames.value_range != "auto":
-                return tuple(map(float, timeline.frames.value_range))
+            if (known := timeline.frames.value_range()) != "auto":
+                return tuple(map(float, known))
             encoding = self.estimate_at((0,) * len(layout.leading)).scene.encoding
             return encoding.low, encoding.high
         if name == "airlight":
@@ -54,17 +54,17 @@ class StackResult(Result):
         return layout.from_frames(values) if name == "image" else values
 
     def _airlight(self) -> Any:
-        leading = self._timeline.frames.leading
-        if self._lazy and not self._timeline.frames.is_single:
+        leading = self.timeline.frames.leading
+        if self._lazy and not self.timeline.frames.is_single:
             from napari_dehaze.scale.lazy import lazy_airlight
 
-            return lazy_airlight(self._timeline)
+            return lazy_airlight(self.timeline)
         colours = [self.estimate_at(index).airlight for index in np.ndindex(leading)]
         return np.reshape(colours, (*leading, -1))
 
     def _given(self, name: str) -> Any:
         """A mask that was passed in at this size, for every frame."""
-        given, shape = getattr(self._timeline.edits, name), self._layout.map_shape
+        given, shape = getattr(self.timeline.edits, name), self._layout.map_shape
         if given is None or given.shape not in (shape, self._layout.size):
             return None
         if self._lazy:

@@ -43,21 +43,25 @@ class Anchor:
         return value
 
 
+def scene_wide(anchors: Sequence[Anchor]) -> dict[str, Any]:
+    """The numbers, such as the airlight, that a frame takes from its anchors."""
+    weights = [anchor.weight for anchor in anchors]
+    return {
+        stage: _mean([anchor.value(stage) for anchor in anchors], weights)
+        for stage in anchors[0].estimate.scene_wide_stages
+    }
+
+
 def steadied(own: Estimate, edits: Edits, anchors: Sequence[Anchor]) -> Estimate:
-    """`own` with its anchors' scene-wide numbers, and with their maps where they look like it.
+    """`own`, in which `scene_wide` is pinned, with its anchors' maps where they look like it.
 
     Wherever something has moved, the frame keeps its own maps, so nothing leaves a ghost.
     """
-    weights = [anchor.weight for anchor in anchors]
-    pinned = {
-        stage: _mean([anchor.value(stage) for anchor in anchors], weights)
-        for stage in own.scene_wide_stages
-    }
+    weights, pinned = [anchor.weight for anchor in anchors], own.scene_wide()
 
     def with_pins(previous: Estimate) -> Estimate:
         return estimate(own.scene, own.settings, edits, previous, pinned)
 
-    own = with_pins(own)
     given_up = [anchor.weight * _change(own, anchor) for anchor in anchors]
     shares = [*map(operator.sub, weights, given_up), sum(given_up)]
     for stage in ("airlight_map", "refined") if edits.transmission is None else ("airlight_map",):

@@ -3,7 +3,6 @@
 import math
 import threading
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,16 @@ import numpy as np
 from napari_dehaze.edits import MAPS, Edits
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.pool import using_workers
-from napari_dehaze.kernels.shrink import fitted
 from napari_dehaze.methods import Estimate, estimate
 from napari_dehaze.scale import shots
 from napari_dehaze.scale.frames import Frames, Index, spread
-from napari_dehaze.scale.steadying import Anchor, steadied
+from napari_dehaze.scale.recent import Recent
+from napari_dehaze.scale.steadying import Anchor, scene_wide, steadied
 from napari_dehaze.settings import Settings
 
 _SHARED_ANCHORS = 5
-_SCENE_VALUES_KEPT = 2**25
+_FRAMES_KEPT = 4
+_LATEST_KEPT = 2 * _SHARED_ANCHORS + 2  # All that go into one frame.
 
 
 class Timeline:
@@ -28,44 +28,65 @@ class Timeline:
     Time runs along the first leading axis that has more than one frame.
     """
 
-    def __init__(self, frames: Frames, settings: Settings, edits: Edits) -> None:
-        self.frames, self.settings, self.edits = frames, settings, edits
+    def __init__(
+        self, frames: Frames, settings: Settings, edits: Edits, previous: "Timeline | None" = None
+    ) -> None:
+        """What `previous` has found for the same pixels is reused as far as it still holds."""
+        if previous and previous.frames.size == frames.size and previous.frames.suits(settings):
+            frames = previous.frames
+        self.frames: Frames = frames
+        self.settings, self.edits = settings, edits
         self._lock = threading.Lock()
-        values = math.prod(fitted(frames.size, settings["working_size"])) * frames.pixels.shape[-1]
-        scenes_kept = min(max(_SCENE_VALUES_KEPT // values, 1), 3 * shots.REACH)
-        self._scene = lru_cache(scenes_kept)(frames.scene)
-        self._thumbnail = lru_cache(4096)(lambda index: shots.thumbnail(self._scene(index)))
-        self._anchor = lru_cache(_SHARED_ANCHORS + 1)(self._unmasked)
-        self._estimate = lru_cache(4)(self._make)
+        self._finished: Recent[Index, Estimate] = Recent(_FRAMES_KEPT)
+        self._anchors: Recent[Index, Estimate] = Recent(_SHARED_ANCHORS + 1)
+        self._latest: Recent[tuple[str, Index], Estimate] = (
+            previous._latest if previous else Recent(min(_LATEST_KEPT, frames.kept))
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Timeline, (self.frames, self.settings, self.edits)
 
     def estimate_at(self, index: Index) -> Estimate:
         with self._lock, using_workers(self.settings["workers"]):
-            return self._estimate(tuple(map(int, index)))
+            return self._finished.get_or_make(tuple(map(int, index)), self._finish)
 
-    def _make(self, index: Index) -> Estimate:
+    def _finish(self, index: Index) -> Estimate:
         edits = self._edits_at(index)
-        own = estimate(self._scene(index), self.settings, edits)
+        alone = self._start("alone", index, edits)
         if self.frames.is_single or self.settings["frames"] == "independent":
-            return own
+            return alone
         # What was painted on this frame alone must not be blended away, so its anchors get it too.
         painted = {}
-        if self._is_per_frame("sky_mask") and not np.array_equal(own.sky, own.found_sky):
+        if self._is_per_frame("sky_mask") and not np.array_equal(alone.sky, alone.found_sky):
             painted["sky_mask"] = edits.sky_mask
-        if self._is_per_frame("regions") and not np.array_equal(own.regions, own.found_regions):
+        if self._is_per_frame("regions") and not np.array_equal(alone.regions, alone.found_regions):
             painted["regions"] = edits.regions
         anchors = []
         for at, weight in self._anchor_weights(index).items():
-            other, ratio = self._anchor(at), 1.0
+            other, ratio = self._anchors.get_or_make(at, self._anchor), 1.0
             if painted:
-                other_edits = replace(self._shared_edits(at), **painted)
-                other = estimate(other.scene, self.settings, other_edits, other)
+                other = self._start(
+                    "painted", at, replace(self._shared_edits(at), **painted), other
+                )
             if self.settings["frames"] == "smooth":
-                ratio = shots.exposure_ratio(self._thumbnail(index), self._thumbnail(at))
+                ratio = shots.exposure_ratio(*map(self.frames.thumbnail, (index, at)))
             anchors.append(Anchor(other, weight, ratio))
-        return steadied(own, edits, anchors)
+        pinned = scene_wide(anchors)
+        return steadied(self._start("pinned", index, edits, alone, pinned), edits, anchors)
+
+    def _start(
+        self,
+        role: str,
+        index: Index,
+        edits: Edits,
+        like: Estimate | None = None,
+        pinned: Any = None,
+    ) -> Estimate:
+        """An estimate that reuses the stages of the last one in its role, or else of `like`."""
+        previous = self._latest.get((role, index)) or like
+        started = estimate(self.frames.scene(index), self.settings, edits, previous, pinned)
+        self._latest.put((role, index), started)
+        return started
 
     def _anchor_weights(self, index: Index) -> dict[Index, float]:
         leading = self.frames.leading
@@ -77,11 +98,13 @@ class Timeline:
         def at(time: int) -> Index:
             return (*index[:axis], time, *index[axis + 1 :])
 
-        found = shots.anchors(index[axis], leading[axis], lambda time: self._thumbnail(at(time)))
+        found = shots.anchors(
+            index[axis], leading[axis], lambda time: self.frames.thumbnail(at(time))
+        )
         return {at(time): weight for time, weight in found.items()}
 
-    def _unmasked(self, index: Index) -> Estimate:
-        return estimate(self._scene(index), self.settings, self._shared_edits(index))
+    def _anchor(self, index: Index) -> Estimate:
+        return self._start("anchor", index, self._shared_edits(index))
 
     def _shared_edits(self, index: Index) -> Edits:
         """The frame's edits, without masks that are its alone."""
@@ -104,6 +127,6 @@ class Timeline:
         if not hasattr(values, "dask"):
             return np.asarray(values)
         if name != "transmission":
-            rows, columns = map(centres, self._scene(index).grid, values.shape)
+            rows, columns = map(centres, self.frames.scene(index).grid, values.shape)
             values = values[rows][:, columns]
         return self.frames.compute([values])[0]

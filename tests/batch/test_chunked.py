@@ -1,0 +1,113 @@
+"""OME-Zarr and tiled TIFF through the command line."""
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from footage import street
+from PIL import Image
+from stores import write_ome_zarr, write_tiled_tiff
+
+from napari_dehaze import dehaze
+from napari_dehaze.batch.chunked import dehaze_chunked
+from napari_dehaze.cli import main
+from napari_dehaze.io import chunks
+from napari_dehaze.progress import Cancelled, reporting
+from napari_dehaze.settings import Settings
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(chunks, "_BLOCK_VALUES", 64 * 64 * 3)
+    monkeypatch.setattr(chunks, "_BLOCK_ROWS", 64)
+
+
+def run(*arguments):
+    return main(["run", *map(str, arguments)])
+
+
+def levels_of(path):
+    """Channels last."""
+    if path.suffix == ".tif":
+        with tifffile.TiffFile(path) as file:
+            assert file.is_bigtiff and file.pages[0].is_tiled
+            return [level.asarray() for level in file.series[0].levels]
+    group = zarr.open_group(path, mode="r")
+    arrays = [group[each["path"]][:] for each in group.attrs["multiscales"][0]["datasets"]]
+    return [np.moveaxis(array, 0, -1) if array.ndim == 3 else array for array in arrays]
+
+
+@pytest.mark.parametrize("given", [".zarr", ".tif"])
+@pytest.mark.parametrize("wanted", [".zarr", ".tif"])
+def test_a_pyramid_gives_a_pyramid_with_its_maps(tmp_path, given, wanted):
+    write = write_ome_zarr if given == ".zarr" else write_tiled_tiff
+    source = write(tmp_path / f"in{given}", street(), levels=2)
+    maps = ("dark_channel", "sky_mask", "sheet")
+    assert run(source, "-o", tmp_path / f"out{wanted}", "--working-size", 64, "--maps", *maps) == 0
+    expected = dehaze(street(), working_size=64)
+    full, half = levels_of(tmp_path / f"out{wanted}")
+    np.testing.assert_array_equal(full, expected.image)
+    assert np.abs(half.astype(int) - full[::2, ::2]).mean() < 2
+    dark, sky = (levels_of(tmp_path / f"out_{name}{wanted}")[0] for name in maps[:2])
+    np.testing.assert_array_equal(dark, expected.dark_channel)
+    np.testing.assert_array_equal(sky, expected.sky_mask * 255)
+    assert (tmp_path / "out_sheet.png").is_file()
+
+
+def test_the_pixel_size_goes_from_zarr_to_tiff_and_back(tmp_path):
+    assert run(write_ome_zarr(tmp_path / "a.zarr", street()), "-o", tmp_path / "b.tif") == 0
+    assert run(tmp_path / "b.tif", "-o", tmp_path / "c.zarr") == 0
+    (image,) = zarr.open_group(tmp_path / "c.zarr", mode="r").attrs["multiscales"]
+    assert image["axes"][-1]["unit"] == "micrometer"
+    assert image["datasets"][0]["coordinateTransformations"][0]["scale"] == [1, 0.5, 0.5]
+
+
+@pytest.mark.parametrize("wanted", [".zarr", ".tif"])
+def test_five_axes_and_a_fourth_channel_that_is_not_alpha(tmp_path, wanted):
+    bands = np.dstack([street(), street()[..., 0]]).transpose(2, 0, 1) * np.uint16(16)
+    stack = np.stack([bands, bands[..., ::-1]])[:, :, None]
+    group = zarr.open_group(tmp_path / "in.zarr", mode="w", zarr_format=2)
+    group.create_array("0", data=stack, chunks=(1, 1, 1, 32, 32))
+    group.attrs["multiscales"] = [{"version": "0.2", "datasets": [{"path": "0"}]}]
+    target = tmp_path / f"out{wanted}"
+    assert run(tmp_path / "in.zarr", "-o", target) == 0
+    written = tifffile.imread(target) if wanted == ".tif" else zarr.open(target, mode="r")["0"]
+    np.testing.assert_array_equal(written, dehaze(stack, channel_axis=1, alpha=False).image)
+
+
+def test_an_ordinary_picture_can_become_ome_zarr(tmp_path):
+    Image.fromarray(street()).save(tmp_path / "in.png")
+    assert run(tmp_path / "in.png", "-o", tmp_path / "out.zarr") == 0
+    np.testing.assert_array_equal(levels_of(tmp_path / "out.zarr")[0], dehaze(street()).image)
+
+
+def test_a_damaged_chunk_is_named_and_the_earlier_output_stays(tmp_path, capsys):
+    source = write_ome_zarr(tmp_path / "in.zarr", street())
+    assert run(source, "-o", tmp_path / "out.zarr") == 0
+    earlier = levels_of(tmp_path / "out.zarr")[0]
+    (source / "s1/1.1.0").write_bytes(b"scratched")  # Not read until the writing has begun.
+    assert run(source, "-o", tmp_path / "out.zarr", "--overwrite", "--strength", 0.5) != 0
+    assert "s1 is damaged: chunk 1/1/0" in capsys.readouterr().err
+    np.testing.assert_array_equal(levels_of(tmp_path / "out.zarr")[0], earlier)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zarr", "out.zarr"]
+
+
+@pytest.mark.parametrize("wanted", [".zarr", ".tif"])
+def test_progress_only_rises_and_cancelling_leaves_nothing(tmp_path, wanted):
+    source, fractions = write_ome_zarr(tmp_path / "in.zarr", street()), []
+
+    def listen(step, fraction):
+        if fraction is not None:
+            fractions.append(fraction)
+            if fraction > 0.8:
+                raise Cancelled
+
+    with pytest.raises(Cancelled), reporting(listen):
+        dehaze_chunked(source, tmp_path / f"out{wanted}", Settings())
+    assert fractions == sorted(fractions)
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_a_format_that_cannot_be_streamed_is_refused(tmp_path, capsys):
+    assert run(write_ome_zarr(tmp_path / "in.zarr", street()), "-o", tmp_path / "out.jpg") != 0
+    assert ".zarr or .tif" in capsys.readouterr().err

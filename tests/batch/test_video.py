@@ -1,0 +1,87 @@
+"""Videos through the command line."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import tifffile
+from footage import pan
+from videos import decode, pixels_of, sound_packets, write_video
+
+from napari_dehaze import dehaze
+from napari_dehaze.batch.video import dehaze_video
+from napari_dehaze.cli import main
+from napari_dehaze.io.video import open_video
+from napari_dehaze.progress import Cancelled, reporting
+from napari_dehaze.settings import Settings
+
+LOSSLESS = {"codec": "ffv1", "pix_fmt": "bgr0", "colour": (0, 2)}
+
+
+def test_a_video_gets_the_pixels_and_maps_of_its_stack(tmp_path):
+    frames = pan(30, (48, 64))
+    source = write_video(tmp_path / "in.mkv", frames, **LOSSLESS)
+    assert main(["run", str(source), "-o", str(tmp_path / "out.mkv"), "--maps", "depth"]) == 0
+    expected = dehaze(frames)
+    np.testing.assert_array_equal(pixels_of(tmp_path / "out.mkv"), expected.image)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out_depth.tif"), expected.depth)
+
+
+def test_a_phone_video_is_dehazed_upright_and_keeps_its_sound(tmp_path):
+    sideways = np.ascontiguousarray(np.rot90(pan(12), axes=(1, 2)))
+    source = write_video(tmp_path / "in.mp4", sideways, rotation=-90, sound="aac")
+    target = tmp_path / "out.mp4"
+    assert main(["run", str(source), "-o", str(target)]) == 0
+    assert (decode(target)[0].rotation, decode(target)[0].width) == (-90, 96)
+    assert sound_packets(target) == sound_packets(source)
+    hazy, written = (open_video(path).compute().mean(axis=-1) for path in (source, target))
+    expected = dehaze(open_video(source)).image.compute().mean(axis=-1)
+    assert np.abs(written - expected).mean() < np.abs(hazy - expected).mean() / 3
+
+
+def test_memory_does_not_grow_with_the_length(tmp_path):
+    def peak(count):
+        source = write_video(tmp_path / f"{count}.mp4", pan(count))
+        tracemalloc.start()
+        try:
+            dehaze_video(source, tmp_path / "out.mp4", Settings("fast", working_size=32))
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(2)
+    short, long = peak(70), peak(210)
+    assert long - short < 140 * (96 * 128 * 3) / 4
+
+
+def test_progress_is_reported_and_cancelling_leaves_nothing(tmp_path):
+    source, fractions = write_video(tmp_path / "in.mp4", pan(20, (48, 64))), []
+
+    def listen(step, fraction):
+        if fraction is not None:
+            fractions.append(fraction)
+            if fraction >= 0.5:
+                raise Cancelled
+
+    with pytest.raises(Cancelled), reporting(listen):
+        dehaze_video(source, tmp_path / "out.mp4", Settings())
+    assert fractions == [number / 20 for number in range(11)]
+    assert list(tmp_path.iterdir()) == [source]
+
+
+def test_a_damaged_video_is_named_and_the_earlier_output_stays(tmp_path, capsys):
+    source, target = write_video(tmp_path / "in.mp4", pan(60, (48, 64))), tmp_path / "out.mp4"
+    data = bytearray(source.read_bytes())
+    data[len(data) * 2 // 3 : len(data) * 2 // 3 + 2000] = bytes(2000)
+    source.write_bytes(data)
+    target.write_bytes(b"earlier")
+    assert main(["run", str(source), "-o", str(target), "--overwrite"]) != 0
+    assert "in.mp4 is a damaged video" in capsys.readouterr().err
+    assert target.read_bytes() == b"earlier"
+    assert sorted(tmp_path.iterdir()) == [source, target]
+
+
+def test_a_video_cannot_become_a_still(tmp_path, capsys):
+    source = write_video(tmp_path / "in.mp4", pan(2))
+    assert main(["run", str(source), "-o", str(tmp_path / "out.png")]) != 0
+    assert ".mp4, .m4v" in capsys.readouterr().err
