@@ -8,7 +8,7 @@ from napari_dehaze.encoding import Encoding, for_kernels
 from napari_dehaze.kernels.compiling import frozen
 from napari_dehaze.kernels.grid import neighbours
 from napari_dehaze.kernels.pool import in_spans
-from napari_dehaze.kernels.recovery import Constants, Field, recover_rows
+from napari_dehaze.kernels.recovery import Constants, Field, Form, recovery_kernel
 from napari_dehaze.kernels.shrink import Size
 
 
@@ -38,7 +38,7 @@ class HazeModel:
             return np.array(block)
         pixels = for_kernels(block)
         out = np.empty_like(pixels)
-        finite = self._run(pixels, origin, size, out.reshape(len(out), -1), _NO_MAP)
+        finite = self._run(pixels, origin, size, out)
         gaps = self.encoding.gaps(pixels, finite=finite)
         if gaps is not None:
             out[gaps] = 0
@@ -58,45 +58,55 @@ class HazeModel:
         """The block's transmission, above 0 and at most 1; 1 in gaps. t0 is not applied."""
         pixels = for_kernels(block)
         transmission = np.empty(pixels.shape[:2], np.float32)
-        self._run(pixels, origin, size, np.empty((0, 0), pixels.dtype), transmission)
+        self._run(pixels, origin, size, transmission)
         if (gaps := self.encoding.gaps(pixels)) is not None:
             transmission[gaps] = 1
         return transmission
 
-    def _run(
-        self,
-        pixels: np.ndarray,
-        origin: Size,
-        size: Size | None,
-        out: np.ndarray,
-        transmission: np.ndarray,
-    ) -> bool:
-        height, width = pixels.shape[:2]
-        rows = pixels.reshape(height, -1)
+    def _run(self, pixels: np.ndarray, origin: Size, size: Size | None, out: np.ndarray) -> bool:
+        """Fill `out`, which is a picture like `pixels` or a map; say whether all were finite."""
+        height, width, channels = pixels.shape
+        maps, extent = out.ndim == 2, size or (height, width)
+        span = self.encoding.high - self.encoding.low
+        light = np.stack(np.broadcast_arrays(*span * self.airlight, self.strength))
+        form = Form(
+            pixels.dtype.name,
+            channels,
+            bands=len(self.airlight),
+            slopes=len(self.linear) - 1,
+            uneven=light.shape[1:] != (1, 1),
+            guarded=self.shadow_guard > 0,
+            graded=bool(self.knee < 1 or (self.gains != 1).any() or (self.strength != 1).any())
+            and not maps,
+            spares_highlights=self.knee < 1 and not maps,
+            luminance_only=self.luminance_only and not maps,
+            maps=maps,
+        )
 
         def placed(planes: np.ndarray) -> Field:
-            axes = zip(
-                origin, (height, width), size or (height, width), planes.shape[1:], strict=True
-            )
+            axes = zip(origin, (height, width), extent, planes.shape[1:], strict=True)
             return Field(frozen(planes, np.float32), *(neighbours(*axis) for axis in axes))
 
-        linear = placed(self.linear)
-        light = placed(np.stack(np.broadcast_arrays(*self.airlight, self.strength)))
-        gains = np.full(len(self.airlight), self.gains, np.float32)
-        low, high = self.encoding.low, self.encoding.high
-        rounding = 0.5 if pixels.dtype.kind == "u" else 0
-        numbers = Constants(*np.array([
-            low, high - low, rounding, self.shadow_guard,
-            self.floor, self.knee, self.luminance_only,
-        ], np.float32))  # fmt: skip
+        kernel, rows, out_rows = (
+            recovery_kernel(form),
+            pixels.reshape(height, -1),
+            out.reshape(height, -1),
+        )
+        inputs = rows, placed(self.linear), placed(light), self._constants(span, light[:, 0, 0])
 
-        def span(start: int, stop: int) -> bool:
-            return recover_rows(rows, linear, light, gains, numbers, out, transmission, start, stop)
+        def fill(start: int, stop: int) -> bool:
+            work = (np.empty((2, len(field), width), np.float32) for field in (self.linear, light))
+            return kernel(*inputs, *work, out_rows, start, stop)
 
-        return all(in_spans(span, height, pixels.size))
+        return all(in_spans(fill, height, pixels.size))
 
-
-_NO_MAP = np.empty((0, 0), np.float32)
+    def _constants(self, span: float, light: np.ndarray) -> Constants:
+        gains, knee = np.full(len(self.airlight), self.gains, float), self.knee
+        # An excess e over the knee becomes e / (1 + bend·e), which takes white × gain to white.
+        bends = [(1 / (1 - knee) - 1 / (g - knee)) / span if knee < 1 < g else 0 for g in gains]
+        scalars = self.encoding.low, span, self.shadow_guard, self.floor, knee * span, light[-1]
+        per_band = [tuple(map(np.float32, values)) for values in (light[:-1], gains, bends)]
+        return Constants._make([*map(np.float32, scalars), *per_band])
 
 
 def _converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_dehaze.encoding import Encoding, border_of, for_kernels
 from napari_dehaze.kernels.pool import in_spans
-from napari_dehaze.kernels.recovery import unpack_rows
+from napari_dehaze.kernels.recovery import unpacking_kernel
 from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted
 from napari_dehaze.settings import Settings
 
@@ -102,7 +102,8 @@ class Scene:
         encoding = Encoding().with_range(pixels.dtype, least, most, settings)
         low, span = np.float32(encoding.low), np.float32(encoding.high - encoding.low)
         planes = np.empty((bands, height, width), np.float32)
-        in_spans(lambda *part: unpack_rows(rows, low, span, planes, *part), height, rows.size)
+        unpack = unpacking_kernel(rows.dtype.name, bands)
+        in_spans(lambda *part: unpack(rows, low, span, planes, *part), height, rows.size)
         peak = min(max((most - encoding.low) / float(span), 0), 1)
         return cls(planes, None, (height, width), encoding, peak)
 

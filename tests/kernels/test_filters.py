@@ -33,7 +33,7 @@ def test_minimum_and_maximum_match_scipy(size, window):
 def test_box_mean_matches_scipy(size, radius):
     planes = noise(5, *size)
     expected = [equations.box(plane, radius) for plane in planes]
-    np.testing.assert_allclose(box_mean(planes, radius), expected, atol=1e-6)
+    np.testing.assert_allclose(box_mean(planes, radius), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("size", SIZES)

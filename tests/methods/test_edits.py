@@ -24,8 +24,8 @@ def test_unedited_masks_change_nothing_and_come_back(method):
 
 @every_method
 def test_chained_stages_give_the_picture_of_one_call(method):
-    sky = nd.find_sky(IMAGE)
-    given = {"sky_mask": sky, "regions": nd.find_regions(IMAGE, sky_mask=sky)}
+    sky = nd.find_sky(IMAGE, method=method)
+    given = {"sky_mask": sky, "regions": nd.find_regions(IMAGE, method=method, sky_mask=sky)}
     coarse = nd.estimate_transmission(IMAGE, method, **given)
     refined = nd.refine_transmission(IMAGE, coarse, method, **given)
     result = nd.dehaze(IMAGE, method)
@@ -91,7 +91,7 @@ def test_only_the_stages_after_a_change_are_computed_again():
     settings = Settings("regional")
     scene = Scene.read(IMAGE, settings)
     first = estimate(scene, settings)
-    assert {"found sky", "prior", "refined"} < steps_run(lambda: first.model)
+    assert {"sky belief", "prior", "refined"} < steps_run(lambda: first.model)
 
     weaker = estimate(scene, settings.replace(strength=0.5), previous=first)
     assert steps_run(lambda: weaker.model) == {"strength map", "model"}
@@ -99,7 +99,7 @@ def test_only_the_stages_after_a_change_are_computed_again():
     again = estimate(scene, changed, previous=weaker)
     steps = steps_run(lambda: again.model)
     assert "prior" in steps
-    assert not steps & {"dark", "found sky", "found regions", "airlight"}
+    assert not steps & {"dark", "sky belief", "found regions", "airlight"}
     np.testing.assert_array_equal(
         again.model.recover(IMAGE), estimate(scene, changed).model.recover(IMAGE)
     )

@@ -24,8 +24,14 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls."""
+def kernel(function: Function, variant: tuple[Any, ...] = ()) -> Function:
+    """Compile a function that Python calls.
+
+    A closure names its constants in `variant`, which gives it cache files of its own.
+    """
+    if variant:
+        parts = (int(part) if isinstance(part, bool) else part for part in variant)
+        function.__qualname__ = "_".join(map(str, (function.__name__, *parts)))
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written

@@ -1,5 +1,6 @@
 """Carrying values between an image and the coarser grid of cells that covers it."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class Neighbours(NamedTuple):
     weight: np.ndarray
 
 
+@lru_cache(maxsize=64)
 def neighbours(start: int, count: int, length: int, cells: int) -> Neighbours:
     """Where `count` pixels from `start`, on an axis of `length`, lie among its `cells`."""
     position = np.clip((np.arange(start, start + count) + 0.5) * cells / length - 0.5, 0, cells - 1)

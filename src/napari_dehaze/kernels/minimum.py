@@ -1,4 +1,4 @@
-"""The sliding minimum, at a cost that does not depend on the window (van Herk's method)."""
+"""The sliding minimum, at a cost that hardly depends on the window."""
 
 import numpy as np
 
@@ -50,30 +50,24 @@ def _forget(values: np.ndarray) -> None:
 def _across(
     planes: np.ndarray, scales: np.ndarray, size: int, out: np.ndarray, start: int, stop: int
 ) -> None:
+    """By doubling the window: a few vectorised passes beat one scalar pass along a row."""
     width = out.shape[1]
-    length = (width + 2 * size - 2) // size * size
-    work = np.empty((3, length), np.float32)
-    padded, so_far, to_come = work[0], work[1], work[2]
+    work = np.empty((2, width + size - 1), np.float32)
     for y in range(start, stop):
-        _forget(padded)
+        current, spare = work[0], work[1]
+        _forget(current)
         for channel in range(planes.shape[0]):
-            _lower(padded[size // 2 : size // 2 + width], planes[channel, y], scales[channel])
-        for block in range(0, length if size > 1 else 0, size):
-            forward = backward = np.float32(np.inf)
-            for step in range(size):
-                ahead, behind = np.uint64(block + step), np.uint64(block + size - 1 - step)
-                forward = padded[ahead] if padded[ahead] < forward else forward
-                backward = padded[behind] if padded[behind] < backward else backward
-                so_far[ahead], to_come[behind] = forward, backward
-        if size > 1:
-            _lesser(to_come, so_far[size - 1 :], out[y])
-        else:
-            _lesser(padded, padded, out[y])
+            _lower(current[size // 2 : size // 2 + width], planes[channel, y], scales[channel])
+        covered = 1
+        while 2 * covered < size:
+            _lesser(current, current[covered:], spare[: width + size - 2 * covered])
+            current, spare, covered = spare, current, 2 * covered
+        _lesser(current, current[size - covered :], out[y])
 
 
 @kernel
 def _down(values: np.ndarray, size: int, left: int, right: int) -> None:
-    """In place: each block of rows is read before the results that it affects are written."""
+    """van Herk's method, in place: a block of rows is read before its results are written."""
     height, one = values.shape[0], np.float32(1)
     work = np.empty((2, size + 1, right - left), np.float32)
     for block in range((height + size - 1) // size + 1):

@@ -80,12 +80,24 @@ class Estimate(Graph):
         )
 
     @stage
+    def sky_belief(self) -> np.ndarray:
+        """0 on the ground; in the sky 1, or less if the finder nearly found none."""
+        steps = self.sky_steps()
+        return np.where(steps["sky"], np.maximum(steps.get("confidence", 1), 1e-3), 0).astype(
+            np.float32
+        )
+
+    @stage
     def found_sky(self) -> np.ndarray:
-        return self.sky_steps()["sky"]
+        return self.sky_belief > 0
 
     @stage
     def sky(self) -> np.ndarray:
         return self.found_sky if self["sky_mask"] is None else self["sky_mask"]
+
+    @property
+    def sky_is_corrected(self) -> bool:
+        return self["sky_mask"] is not None and not np.array_equal(self.sky, self.found_sky)
 
     def _split(self, sky: np.ndarray) -> np.ndarray:
         from napari_dehaze.stages.regions import find_regions
@@ -100,15 +112,16 @@ class Estimate(Graph):
 
     @stage
     def found_regions(self) -> np.ndarray:
-        return self.untouched_regions if self["sky_mask"] is None else self._split(self.sky)
+        return self._split(self.sky) if self.sky_is_corrected else self.untouched_regions
 
     @stage
     def regions_in_place(self) -> np.ndarray:
         """Where given regions are as they were found, before or after the sky was painted."""
-        before = corrections.in_place(self.untouched_regions, self.regions)
-        if before.all() or np.array_equal(self.sky, self.found_sky):
-            return before
-        return max(before, corrections.in_place(self.found_regions, self.regions), key=np.sum)
+        found = [corrections.in_place(self.untouched_regions, self.regions)]
+        if self.sky_is_corrected and (found[0] is None or not found[0].all()):
+            found.append(corrections.in_place(self.found_regions, self.regions))
+        matches = [kept for kept in found if kept is not None]
+        return max(matches, key=np.sum) if matches else np.ones(self.scene.grid, bool)
 
     @stage
     def regions(self) -> np.ndarray:
@@ -166,7 +179,7 @@ class Estimate(Graph):
 
     def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
         """He and Liu know of no sky, so it is spared only once someone has corrected its mask."""
-        if self["sky_mask"] is None or np.array_equal(self.sky, self.found_sky):
+        if not self.sky_is_corrected:
             return transmission
         return np.where(self.sky, np.maximum(transmission, PROTECTED_SKY), transmission)
 

@@ -5,8 +5,9 @@ import numpy as np
 from napari_dehaze.kernels.box import guided_filter
 from napari_dehaze.stages.airlight import numbered
 
-# With fewer cells in place than this, labels are another segmentation, not a repainting of ours.
-_LEAST_SHARE_IN_PLACE = 0.55
+# Labels are a repainting of ours if this share of the cells is in place, or if two regions are
+# nearly whole under their own numbers.
+_SHARE_IN_PLACE, _NEARLY_WHOLE = 0.55, 0.8
 
 
 def level_repainted(transmission: np.ndarray, given: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -15,9 +16,7 @@ def level_repainted(transmission: np.ndarray, given: np.ndarray, kept: np.ndarra
     A region stands for one depth, and the priors only ever err towards too much haze. A wholly
     new region follows its own clearest quarter. `kept` comes from `in_place`; 0 is no region.
     """
-    labels, places = numbered(given)
-    if len(labels) == 1 or kept.mean() < _LEAST_SHARE_IN_PLACE:
-        return transmission
+    _, places = numbered(given)
     levelled = transmission.copy()
     for place in np.flatnonzero(np.bincount(places[~kept & (given != 0)])):
         moved, settled = (places == place) & ~kept, (places == place) & kept
@@ -26,8 +25,11 @@ def level_repainted(transmission: np.ndarray, given: np.ndarray, kept: np.ndarra
     return levelled
 
 
-def in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray:
-    """Where a cell's given label is the successor of its found one, renumbered or not."""
+def in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray | None:
+    """Where a cell's given label is the successor of its found one, renumbered or not.
+
+    None if the given labels are another segmentation altogether.
+    """
     (found_labels, found), (labels, given) = numbered(found), numbered(given)
     pairs = (found * len(labels) + given).ravel()
     overlap = np.bincount(pairs, minlength=len(found_labels) * len(labels)).reshape(-1, len(labels))
@@ -36,7 +38,9 @@ def in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray:
     affinity = overlap + found.size * namesakes
     successors = affinity.argmax(axis=1)
     claims = np.where(successors[:, None] == np.arange(len(labels)), affinity, 0)
-    return (successors.take(found) == given) & (claims.argmax(axis=0).take(given) == found)
+    kept = (successors.take(found) == given) & (claims.argmax(axis=0).take(given) == found)
+    whole = (namesakes & (overlap >= _NEARLY_WHOLE * overlap.sum(1, keepdims=True))).sum()
+    return kept if len(labels) > 1 and (kept.mean() >= _SHARE_IN_PLACE or whole >= 2) else None
 
 
 def paint(values: dict[int, np.ndarray], regions: np.ndarray, base: np.ndarray) -> np.ndarray:
