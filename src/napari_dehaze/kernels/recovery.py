@@ -43,7 +43,7 @@ class Field(NamedTuple):
 class Constants(NamedTuple):
     """The numbers that hold for a whole pass, all float32; `HazeModel` explains them.
 
-    Airlight and knee, here and in a field, are in stored units above black, to spare scaling pixels.
+    Airlight and knee, here and in a field, are in stored units above black.
     """
 
     low: Scalar

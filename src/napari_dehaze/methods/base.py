@@ -17,7 +17,7 @@ from napari_dehaze.settings import Settings
 from napari_dehaze.stages import airlight, corrections, exposure, refinement
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
-PROTECTED_SKY = 0.7  # the least transmission of a sky that is to be spared
+PROTECTED_SKY = 0.64  # the least transmission of a sky that is to be spared
 _DRAFT_SIZE = 128
 
 
@@ -29,6 +29,8 @@ class Estimate(Graph):
 
     scene_wide_stages: ClassVar[tuple[str, ...]] = ("airlight", "exposure", "balance")
     radii_per_side: ClassVar[int] = 15
+    guided_epsilon: ClassVar[float] = 1e-3
+    restored_brightness: ClassVar[float] = 0.8
     shadow_guard: ClassVar[float] = 0.0
 
     def __init__(
@@ -204,7 +206,8 @@ class Estimate(Graph):
 
     def refine(self, coarse: np.ndarray) -> np.ndarray:
         kind, epsilon = self["refinement"] or "none", self["epsilon"]
-        epsilon = refinement.EPSILONS.get(kind, 0.0) if epsilon == "auto" else epsilon
+        if epsilon == "auto":
+            epsilon = refinement.MATTING_EPSILON if kind == "matting" else self.guided_epsilon
         coefficients = coarse[None]
         if kind == "guided":
             coefficients = guided_coefficients(self.guide, coarse, self.radius, epsilon)
@@ -257,7 +260,7 @@ class Estimate(Graph):
             return self["exposure"]
         hazy, recovered, valid = self.draft
         where = ... if valid is None else valid
-        return exposure.exposure_gain(hazy[:, where], recovered[:, where])
+        return exposure.exposure_gain(hazy[:, where], recovered[:, where], self.restored_brightness)
 
     @stage
     def balance(self) -> np.ndarray:

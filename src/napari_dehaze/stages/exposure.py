@@ -2,12 +2,16 @@
 
 import numpy as np
 
-KNEE = 0.6
-_RESTORED = 0.75  # the share, in stops, of the lost brightness; the haze itself was too bright
-_MOST_GAIN = 2.0
+KNEE = 0.33
+MIDDLE_GREY, DIMNESS_WEIGHT = 0.49, 0.6
+_MOST_RESTORED, _MOST_GAIN = 1.2, 2.2
 
 
-def exposure_gain(hazy: np.ndarray, recovered: np.ndarray) -> float:
-    """The gain for a picture whose values, in 0–1, went from `hazy` to `recovered`."""
-    lost = float(hazy.mean()) / max(float(recovered.mean()), 1e-3)
-    return min(max(lost, 1.0) ** _RESTORED, _MOST_GAIN)
+def exposure_gain(hazy: np.ndarray, recovered: np.ndarray, restored: float) -> float:
+    """The gain that gives back the share `restored`, in stops, of the lost brightness.
+
+    A dim picture gets back more. A bright one gets less, since its brightness was mostly haze.
+    """
+    before, after = (max(float(values.mean()), 1e-3) for values in (hazy, recovered))
+    share = np.clip(restored + DIMNESS_WEIGHT * np.log(MIDDLE_GREY / before), 0, _MOST_RESTORED)
+    return float(min(max(before / after, 1) ** share, _MOST_GAIN))

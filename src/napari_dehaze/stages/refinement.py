@@ -6,7 +6,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.kernels.box import guided_coefficients
 from napari_dehaze.kernels.shrink import Size
 
-EPSILONS = {"guided": 1e-3, "matting": 1e-7}
+MATTING_EPSILON = 1e-7
 
 
 def radius_for(radius: int | str, longest: int, scale: float, per_side: int) -> int:

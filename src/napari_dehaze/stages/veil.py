@@ -1,0 +1,54 @@
+"""The veil by evidence: the dark channel, believed only where texture backs it up.
+
+The dark channel is an upper bound on the veil 1 − t. It is tight where a patch holds something
+dark, and then the patch has contrast for the little light that gets through. A wall or a road has
+a high dark channel and no such contrast, so its veil is better taken from its surroundings.
+"""
+
+import numpy as np
+
+from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grid import enlarge
+from napari_dehaze.kernels.shrink import fitted, shrink
+
+# The contrast, once dehazed, at which a patch is half believed.
+HALF_EVIDENCE = 0.2
+# The share of an unbacked veil that is believed anyway, per unit of the scene's haze level.
+BENEFIT_OF_DOUBT = 0.55
+# The dark channel of a clear patch: usually, under an open sky, and in a scene with no haze.
+CLEAR_DARK, SKYLIT_DARK, HAZE_FREE_DARK = 0.05, 0.03, 0.22
+HAZE_FREE_LEVEL = 0.16
+
+_SURROUNDINGS_SIDE, _SURROUNDINGS_RADIUS, _SCENE_WEIGHT = 32, 3, 0.1
+
+
+def texture(grey: np.ndarray, patch: int) -> np.ndarray:
+    """The standard deviation in each patch."""
+    centred = grey - grey.mean()
+    mean, square = box_mean(np.stack([centred, centred * centred]), patch // 2)
+    return np.sqrt(np.maximum(square - mean * mean, 0))
+
+
+def evidence(deviation: np.ndarray, bound: np.ndarray, airlight: float) -> np.ndarray:
+    """From 0 to 1: how far the contrast that removing the veil `bound` leaves speaks for it."""
+    contrast = deviation / (max(airlight, 1e-3) * (1.03 - bound))
+    contrast *= contrast
+    return contrast / (contrast + HALF_EVIDENCE**2)
+
+
+def believed(
+    bound: np.ndarray, backing: np.ndarray, weights: np.ndarray, level: float
+) -> np.ndarray:
+    """`bound`, lowered towards the weighted mean around it wherever it lacks backing."""
+    sums = shrink(np.stack([weights * bound, weights]), fitted(bound.shape, _SURROUNDINGS_SIDE))
+    near = box_mean(box_mean(sums, _SURROUNDINGS_RADIUS), _SURROUNDINGS_RADIUS)
+    near += _SCENE_WEIGHT * sums.mean(axis=(1, 2), keepdims=True)
+    excess = np.maximum(bound - enlarge(near[0] / near[1], bound.shape), 0)
+    return bound - excess * (1 - backing) * (1 - BENEFIT_OF_DOUBT * level)
+
+
+def transmission_of(veil: np.ndarray, level: float, openness: float) -> np.ndarray:
+    """Solve veil = 1 − t + t·d, where d is how dark the clear scene's darkest pixels really are."""
+    haze_free = float(np.exp(-((level / HAZE_FREE_LEVEL) ** 4)))
+    darkest = CLEAR_DARK + SKYLIT_DARK * openness + HAZE_FREE_DARK * haze_free
+    return np.minimum((1 - veil) / (1 - darkest), 1)
