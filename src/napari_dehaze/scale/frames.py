@@ -46,6 +46,7 @@ class Frames:
         self._value_range: Any = None
         self._scenes: Recent[Index, Scene] = Recent(self.kept)
         self._thumbnails: Recent[Index, np.ndarray] = Recent(_THUMBNAILS_KEPT)
+        self._on_cluster = _is_persisted(pixels)
         self._from_cluster: dict[Index, Scene] = {}
 
     def suits(self, settings: Settings) -> bool:
@@ -62,7 +63,7 @@ class Frames:
     def prepare_for_tasks(self) -> None:
         """Do now what every worker of a cluster would repeat, or could not do from a task."""
         self.value_range()
-        if _is_on_cluster(self.pixels):
+        if self._on_cluster and not self._from_cluster:
             self._from_cluster = {index: self.scene(index) for index in np.ndindex(self.leading)}
 
     def _read(self, index: Index) -> Scene:
@@ -128,7 +129,7 @@ class Frames:
         """The values of dask tasks that read these frames or their maps."""
         from napari_dehaze.io.computing import compute, compute_here
 
-        if self.is_single or _is_on_cluster(tasks):
+        if self.is_single or self._on_cluster:
             return compute(tasks, "Estimating", self._settings["workers"])
         return compute_here(tasks)  # A stack's frames are read from within other tasks.
 
@@ -138,10 +139,10 @@ def spread(count: int, most: int) -> list[int]:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
 
 
-def _is_on_cluster(values: Any) -> bool:
-    """Whether dask collections were persisted in the memory of a cluster."""
+def _is_persisted(pixels: Any) -> bool:
+    """Whether this is a dask array that lies in the memory of a cluster."""
     distributed = sys.modules.get("distributed")
-    return bool(distributed and distributed.futures_of(values))
+    return bool(distributed and hasattr(pixels, "dask") and distributed.futures_of(pixels))
 
 
 def _extremes(block: np.ndarray, origin: Size, encoding: Encoding) -> np.ndarray:

@@ -17,6 +17,7 @@ from napari_dehaze.scale.recent import Recent
 from napari_dehaze.scale.steadying import Anchor, scene_wide, steadied
 from napari_dehaze.settings import Settings
 
+_MASK_STAGES = {"sky_mask": "sky", "regions": "regions"}
 _SHARED_ANCHORS = 5
 _FRAMES_KEPT = 4
 _LATEST_KEPT = 2 * _SHARED_ANCHORS + 2  # All that go into one frame.
@@ -56,11 +57,12 @@ class Timeline:
         if self.frames.is_single or self.settings["frames"] == "independent":
             return alone
         # What was painted on this frame alone must not be blended away, so its anchors get it too.
-        painted = {}
-        if self._is_per_frame("sky_mask") and not np.array_equal(alone.sky, alone.found_sky):
-            painted["sky_mask"] = edits.sky_mask
-        if self._is_per_frame("regions") and not np.array_equal(alone.regions, alone.found_regions):
-            painted["regions"] = edits.regions
+        painted: dict[str, Any] = {}
+        for name, stage in _MASK_STAGES.items():
+            mask = getattr(edits, name)
+            if mask is not None and self._is_per_frame(name):
+                used, found = getattr(alone, stage), getattr(alone, f"found_{stage}")
+                painted |= {} if np.array_equal(used, found) else {name: mask}
         anchors = []
         for at, weight in self._anchor_weights(index).items():
             other, ratio = self._anchors.get_or_make(at, self._anchor), 1.0
@@ -108,7 +110,7 @@ class Timeline:
 
     def _shared_edits(self, index: Index) -> Edits:
         """The frame's edits, without masks that are its alone."""
-        own_masks = [name for name in ("sky_mask", "regions") if self._is_per_frame(name)]
+        own_masks = [name for name in _MASK_STAGES if self._is_per_frame(name)]
         return self._edits_at(index, without=own_masks)
 
     def _is_per_frame(self, name: str) -> bool:
@@ -117,8 +119,10 @@ class Timeline:
     def _edits_at(self, index: Index, without: Any = ()) -> Edits:
         maps: dict[str, Any] = dict.fromkeys(MAPS)
         for name in MAPS:
-            if (values := getattr(self.edits, name)) is not None and name not in without:
-                values = values[index] if self._is_per_frame(name) else values
+            values = None if name in without else getattr(self.edits, name)
+            if values is not None and self._is_per_frame(name):
+                values = values[index]  # which may be None, for a frame that nobody painted
+            if values is not None:
                 maps[name] = self._in_memory(name, values, index)
         return replace(self.edits, **maps)
 
