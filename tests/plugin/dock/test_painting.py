@@ -141,11 +141,12 @@ def test_three_strokes_correct_the_marble(run_on, settle, shared_data):
     regions, transmission = dock.live.layer("regions"), dock.live.layer("transmission")
     stone, roof, coat = np.s_[340:, 140:], np.s_[30:80, :200], (380, 70)
     before = transmission.data
+    dock.painting.near.native.click()
     regions.brush_size = 90
     for row in (340, 410, 480):
         with regions.block_history():
             for column in range(140, 364, 10):
-                regions.paint((row, column), regions.data[coat])
+                regions.paint((row, column), regions.selected_label)
     settle(dock)
     assert before[stone].mean() < transmission.data[coat] - 0.2
     assert transmission.data[stone].mean() > transmission.data[coat] - 0.1

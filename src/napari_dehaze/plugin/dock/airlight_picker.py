@@ -32,7 +32,7 @@ class AirlightPicker:
         size = source.layout.size
         self._before, self._chosen = layers.selection.active, chosen
         self.layer = Vectors(
-            ndim=2,
+            np.zeros((4, 2, 2)),  # an empty layer would forget its colour
             name="airlight box",
             edge_color="red",
             edge_width=max(size) / _LINES_PER_SIDE,
@@ -42,7 +42,7 @@ class AirlightPicker:
         self.layer.mouse_drag_callbacks.append(self._drag)
         layers.append(self.layer)
         self.layer.mouse_pan, self.layer.cursor = False, "cross"
-        self._dock.runner.say("Click the thickest haze, or drag a box over it.")
+        self._dock.runner.say("Click or drag a box on the haze.")
 
     def end(self) -> None:
         layers = self._dock.viewer.layers

@@ -9,16 +9,15 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.reviews import Corrections
 from napari_dehaze.maps import render
 from napari_dehaze.plugin.compute import Run
+from napari_dehaze.plugin.dock.pipeline import preview_of, reduced_frame
 from napari_dehaze.plugin.dock.steering import edits_of
 from napari_dehaze.plugin.looks import Look
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.review.inspection import (
-    PREVIEW_SIDE,
     as_shown,
     clipped,
     depth_surface,
-    reduced,
     scores,
 )
 from napari_dehaze.scene import Scene
@@ -33,27 +32,21 @@ _CLIPPED = Look("clipped", "labels", {"colormap": _CLIPPED_COLOURS, "opacity": 0
 def clipped_overlay(run: Run) -> Output:
     """Of the frame in view: every pixel if it is in memory, else a preview's worth."""
     pixels = run.source.frame_pixels()
-    pixels = pixels if isinstance(pixels, np.ndarray) else pixels_in_view(run.source)
+    pixels = pixels if isinstance(pixels, np.ndarray) else preview_of(run)
     return Output("clipped", clipped(run.estimate, pixels), run.settings, look=_CLIPPED)
 
 
 def mesh_of(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return depth_surface(run.estimate, pixels_in_view(run.source))
-
-
-def pixels_in_view(source: Source) -> np.ndarray:
-    """The frame in view at the size of a preview, from the smallest level that will do."""
-    frames = [source.frame_pixels(level) for level in range(len(source.levels))]
-    return reduced(next((f for f in frames[::-1] if max(f.shape[:2]) >= PREVIEW_SIDE), frames[0]))
+    return depth_surface(run.estimate, preview_of(run))
 
 
 def compare_methods(
     source: Source, settings: Settings, corrections: Corrections, reference: Source | None
 ) -> tuple[list[Output], dict[str, Scores]]:
     """Every method's result, and the scores of each and of the hazy image."""
-    pixels, truth = pixels_in_view(source), None
+    pixels, truth = reduced_frame(source), None
     if reference is not None:
-        clear = pixels_in_view(reference)
+        clear = reduced_frame(reference)
         encoding = Scene.read(clear, reference.complete(Settings())).encoding
         truth = as_shown(encoding, clear)
         if reference.layout.size != source.layout.size or clear.shape[:2] != pixels.shape[:2]:

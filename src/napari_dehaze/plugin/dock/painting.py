@@ -5,7 +5,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from napari.utils.key_bindings import KeyCode, KeyMod
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.reviews import MASKS
@@ -19,11 +20,10 @@ if TYPE_CHECKING:
 _UNDO = KeyMod.CtrlCmd | KeyCode.KeyZ
 _REDO = KeyMod.CtrlCmd | KeyMod.Shift | KeyCode.KeyZ
 _BRUSHES_PER_SIDE = 12
+_OPACITY = 0.25  # low enough to judge the result through a mask
 _POLL_MS = 400
-_ADVICE = (
-    "Sky is cleared gently. If something near and pale comes out too dark, select a near region "
-    "and paint it over."
-)
+_STROKE_POLL_MS = 50
+_ADVICE = "Use Near on pale things close by that come out too dark."
 
 
 class PaintSection(Section):
@@ -31,7 +31,7 @@ class PaintSection(Section):
         super().__init__("Paint to correct", "Correct the sky, the regions and the airlight.")
         self._dock, self._live = dock, dock.live
         self._watched: list[Any] = []
-        self._sized: set[Any] = set()
+        self._prepared: set[Any] = set()
         self._lay_out()
         # Not at once: napari may announce a stroke before it has written the pixels.
         self._soon = one_shot(self, 0, self._look)
@@ -45,15 +45,15 @@ class PaintSection(Section):
 
     def _lay_out(self) -> None:
         self.sky = button(
-            "Sky", "Paint sky that was missed.", partial(self.take_brush, "sky_mask", "paint")
+            "Sky", "Paint sky that was missed.", partial(self._take_brush, "sky_mask", "paint")
         )
         self.ground = button(
-            "Not sky", "Erase what is not sky.", partial(self.take_brush, "sky_mask", "erase")
+            "Not sky", "Erase what is not sky.", partial(self._take_brush, "sky_mask", "erase")
         )
-        self.region = button(
-            "Region",
-            "Paint with the selected region. What you paint is taken to be as near as that region.",
-            partial(self.take_brush, "regions", "paint"),
+        self.near = button(
+            "Near",
+            "Paint things into the clearest region. For another, select its row under Regions.",
+            self._take_near_brush,
         )
         self.done = button("Done", "Put the brush down and hide the masks.", self._put_down)
         self.pick = button(
@@ -74,7 +74,7 @@ class PaintSection(Section):
         self.apply_to_all = button(
             "Apply to all frames", "Use this frame's edited masks for every frame.", self._spread
         )
-        self.add(paragraph(_ADVICE), row(self.sky, self.ground, self.region, self.done))
+        self.add(paragraph(_ADVICE), row(self.sky, self.ground, self.near, self.done))
         self.add(row(self.pick, self.automatic), row(self.undo, self.redo, self.reset))
         self.add(self.apply_to_all)
 
@@ -84,19 +84,25 @@ class PaintSection(Section):
         layer = self._live.layer(name)
         if layer is None:
             raise DehazeError("That mask's layer was deleted. Press Run to bring it back.")
+        if layer.unique_id not in self._prepared:  # once, so that the user's own choices stay
+            self._prepared.add(layer.unique_id)
+            layer.brush_size = max(max(layer.data.shape[-2:]) // _BRUSHES_PER_SIDE, 1)
+            layer.opacity = _OPACITY
         for other in self._watched:
             other.visible = other is layer
         self._dock.viewer.layers.selection.active = layer
         return layer
 
-    def take_brush(self, name: str, mode: str) -> None:
+    def _take_brush(self, name: str, mode: str, label: int = 1) -> None:
         layer = self.bring_forward(name)
-        if layer.unique_id not in self._sized:
-            self._sized.add(layer.unique_id)
-            layer.brush_size = max(max(layer.data.shape[-2:]) // _BRUSHES_PER_SIDE, 1)
-        if name == "sky_mask":
-            layer.selected_label = 1
-        layer.mode = mode
+        layer.selected_label, layer.mode = label, mode
+
+    def _take_near_brush(self) -> None:
+        self._live.shown()
+        rows = self._live.session.rows
+        nearest = max(rows, key=lambda row: (not row.is_sky, row.transmission), default=None)
+        self._take_brush("regions", "paint", nearest.label if nearest else 1)
+        self._live.layer("regions").show_selected_label = True
 
     def close_down(self) -> None:
         self._poll.stop()
@@ -105,7 +111,7 @@ class PaintSection(Section):
 
     def _put_down(self) -> None:
         for layer in self._watched:
-            layer.mode, layer.visible = "pan_zoom", False
+            layer.mode, layer.visible, layer.show_selected_label = "pan_zoom", False, False
         if (result := self._live.layer("image")) is not None:
             self._dock.viewer.layers.selection.active = result
 
@@ -147,13 +153,16 @@ class PaintSection(Section):
         layer.bind_key(_REDO, redo, overwrite=True)
 
     def _on_pixels(self, *_: Any) -> None:
-        self._soon.start()
+        self._soon.start(0)
 
     def _look(self) -> None:
+        if QApplication.mouseButtons() != Qt.MouseButton.NoButton:
+            self._soon.start(_STROKE_POLL_MS)  # a stroke is one step of undo, so wait for its end
+            return
         with notifying():
             if self._live.take_painting():
                 self._live.refresh()
 
     def _look_at_hidden(self) -> None:
         if self._live.session.review.can_undo and not all(each.visible for each in self._watched):
-            self._look()
+            self._soon.start(0)

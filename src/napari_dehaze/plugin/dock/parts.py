@@ -4,10 +4,14 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from magicgui.widgets import Container, PushButton, Widget
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
+from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
     QFileDialog,
     QHeaderView,
+    QSlider,
     QTableWidget,
     QTableWidgetItem,
     QToolButton,
@@ -18,7 +22,7 @@ from qtpy.QtWidgets import (
 from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.worker import notifying
 
-_MOST_ROWS_IN_VIEW = 6
+_MOST_ROWS_IN_VIEW = 8
 
 
 def button(text: str, help_text: str, action: Callable[[], object]) -> PushButton:
@@ -71,6 +75,21 @@ def one_shot(parent: QObject, milliseconds: int, action: Callable[[], None]) -> 
     return timer
 
 
+class WheelGuard(QObject):
+    """Lets the wheel scroll a dock, instead of changing whichever control passes under it."""
+
+    def __init__(self, dock: QWidget) -> None:
+        super().__init__(dock)
+        for kind in (QAbstractSpinBox, QComboBox, QSlider):
+            for control in dock.findChildren(kind):
+                control.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()
+        return event.type() == QEvent.Type.Wheel
+
+
 class Table(QTableWidget):
     """A read-only table that fits the dock's width, and is as high as its first rows."""
 
@@ -86,6 +105,12 @@ class Table(QTableWidget):
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setStretchLastSection(True)
         header.setHighlightSections(False)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.text().strip():
+            event.ignore()  # letters and digits are napari's shortcuts, not a search
+        else:
+            super().keyPressEvent(event)
 
     def set_headings(self, headings: Mapping[str, str]) -> None:
         """Each column's title and tooltip."""

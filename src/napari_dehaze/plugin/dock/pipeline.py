@@ -3,11 +3,13 @@
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from napari_dehaze.io.reviews import MASKS, Corrections
 from napari_dehaze.kernels.grid import sample
+from napari_dehaze.layout import Layout
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.session import Mask, frame_at
 from napari_dehaze.plugin.dock.steering import edits_of
@@ -17,10 +19,13 @@ from napari_dehaze.plugin.sources import Source
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, reduced
 from napari_dehaze.review.table import Row, rows_of
+from napari_dehaze.scene import Scene
 from napari_dehaze.settings import Settings
 
 _PREVIEWED = ("image", "dark_channel", "coarse", "transmission", "veil", "depth")
 _SECONDS_OF_QUIET = 0.2  # before full resolution, which a slider still moving would waste
+
+_previews: WeakKeyDictionary[Scene, np.ndarray] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ def deliveries(
         yield _masks(run, early, corrections)
     first = [name for name in _PREVIEWED if name in stale and (name in urgent or name == "image")]
     if previous is not None and first and _needs_preview(source):
-        pixels = reduced(source.frame_pixels())
+        pixels = preview_of(run)
         yield Delivery(run, [run.output(name, pixels) for name in first], is_preview=True)
         deadline = time.monotonic() + _SECONDS_OF_QUIET
         while time.monotonic() < deadline:
@@ -60,6 +65,21 @@ def deliveries(
     for name in stale:
         if name not in first and name not in MASKS:
             yield Delivery(run, [run.output(name)])
+
+
+def reduced_frame(source: Source) -> np.ndarray:
+    """The frame in view at the size of a preview, from the smallest level that will do."""
+    leadings = [Layout.of(level.shape, source.channel_axis).leading for level in source.levels]
+    frames = [source.frame_pixels(level) for level in range(leadings.count(leadings[0]))]
+    return reduced(next((f for f in frames[::-1] if max(f.shape[:2]) >= PREVIEW_SIDE), frames[0]))
+
+
+def preview_of(run: Run) -> np.ndarray:
+    """The same, kept for as long as the frame's working copy is."""
+    scene = run.estimate.scene
+    if scene not in _previews:
+        _previews[scene] = reduced_frame(run.source)
+    return _previews[scene]
 
 
 def _masks(run: Run, names: list[str], corrections: Corrections) -> Delivery:

@@ -152,6 +152,8 @@ class RegionSection(Section):
         session = self._live.session
         if self.is_open:
             self.table.fill(session.rows, session.review.now, self._colours())
+            if self._layer is not None and self._layer.visible and not self.table.selected:
+                self.table.select([self._layer.selected_label])
         self._show_own()
 
     def _show_own(self) -> None:
@@ -165,7 +167,8 @@ class RegionSection(Section):
 
     def _on_rows(self) -> None:
         if (chosen := self.table.selected) and self._layer is not None:
-            self._dock.painting.bring_forward("regions").selected_label = chosen[0]
+            layer = self._dock.painting.bring_forward("regions")
+            layer.selected_label, layer.show_selected_label = chosen[0], len(chosen) == 1
             self.table.select(chosen)
         self._show_own()
 

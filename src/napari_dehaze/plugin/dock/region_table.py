@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from qtpy.QtCore import QItemSelection, QItemSelectionModel, Qt, Signal
-from qtpy.QtGui import QColor
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QTableWidgetItem
 from superqt.utils import signals_blocked
 
@@ -15,6 +15,7 @@ from napari_dehaze.plugin.dock.parts import Table
 if TYPE_CHECKING:
     from napari_dehaze.review.table import Row
 
+_SWATCH_PIXELS = 14
 _HEADINGS = {
     "No.": "The region's colour and label in the regions layer.",
     "Kind": "Sky or ground, for the most part.",
@@ -81,15 +82,25 @@ def hex_colour(values: Sequence[float]) -> str:
     return QColor.fromRgbF(*np.clip(rgb, 0, 1)).name()
 
 
+def _swatch(colour: str) -> QIcon:
+    square = QPixmap(_SWATCH_PIXELS, _SWATCH_PIXELS)
+    square.fill(QColor("grey"))  # an outline, for a white airlight on a white table
+    painter = QPainter(square)
+    painter.fillRect(square.rect().adjusted(1, 1, -1, -1), QColor(colour))
+    painter.end()
+    icon = QIcon(square)
+    icon.addPixmap(square, QIcon.Mode.Selected)  # or else Qt tints it
+    return icon
+
+
 def _items(row: "Row", corrections: Corrections, colour: str | None) -> list[QTableWidgetItem]:
     own = corrections.region_settings.get(row.label, {})
     area = f"{row.area:.0%}" if row.area >= 0.01 else "<1%"
     texts = [row.label, "sky" if row.is_sky else "ground", area, "*" * bool(own)]
     items = [QTableWidgetItem(str(text)) for text in (*texts, f"{row.transmission:.2f}", "")]
     label, _, _, airlight, _, reviewed = items
-    # Swatches, because a selected row hides its cells' backgrounds.
-    label.setData(Qt.ItemDataRole.DecorationRole, QColor(colour or "transparent"))
-    airlight.setData(Qt.ItemDataRole.DecorationRole, QColor(hex_colour(row.airlight)))
+    label.setIcon(_swatch(colour or "transparent"))
+    airlight.setIcon(_swatch(hex_colour(row.airlight)))
     airlight.setToolTip(", ".join(f"{value:.3f}" for value in row.airlight))
     is_done = row.label in corrections.reviewed
     reviewed.setCheckState(Qt.CheckState.Checked if is_done else Qt.CheckState.Unchecked)

@@ -10,6 +10,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.images import read_image
 from napari_dehaze.io.recipes import load_recipe, save_recipe
 from napari_dehaze.io.reviews import SUFFIX, Corrections, ImageIdentity, load_review, save_review
+from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.parts import Section, ask_to_open, ask_to_save, button, row
 from napari_dehaze.plugin.sources import Source, split_channels
 from napari_dehaze.review.script import script_for
@@ -71,11 +72,14 @@ class ReproduceSection(Section):
 
     def copy_script(self) -> None:
         source, settings, corrections = self._state()
-        from_viewer = self._reading_from_viewer(source)
+        from_viewer, settings = self._reading_from_viewer(source), source.complete(settings)
+        if (run := self._dock.live.session.run) and _has_sampled_range(run, settings):
+            encoding = run.estimate.scene.encoding
+            settings = settings.replace(value_range=(encoding.low, encoding.high))
 
         def write() -> str:
             reading = _reading_from_file(source) or from_viewer
-            return script_for(reading, source.layout, source.complete(settings), corrections)
+            return script_for(reading, source.layout, settings, corrections)
 
         def copy(script: str) -> None:
             QApplication.clipboard().setText(script)
@@ -125,6 +129,12 @@ class ReproduceSection(Section):
 
 def _identity(source: Source) -> ImageIdentity:
     return ImageIdentity.of(source.data, source.layout)
+
+
+def _has_sampled_range(run: Run, settings: Settings) -> bool:
+    """The viewer infers a lazy stack's range from a few frames, and `dehaze` from them all."""
+    is_lazy_stack = run.source.layout.leading and not isinstance(run.source.data, np.ndarray)
+    return bool(is_lazy_stack) and settings["value_range"] == run.settings["value_range"] == "auto"
 
 
 def _reading_from_file(source: Source) -> str | None:

@@ -1,6 +1,7 @@
 """Every other setting, the Live switch, and Keep."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from magicgui.widgets import CheckBox
@@ -10,6 +11,7 @@ from napari_dehaze.plugin.dock.parts import Section, button, row
 from napari_dehaze.plugin.looks import LOOKS
 from napari_dehaze.plugin.outputs import Output, show
 from napari_dehaze.plugin.records import release
+from napari_dehaze.plugin.sources import Source
 from napari_dehaze.settings import SETTINGS, Settings
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ class SettingsSection(Section):
         names = sorted(SETTINGS, key=lambda name: -stages.index(SETTINGS[name].stage))
         self.form = SettingsForm(name for name in names if name != "strength")
         self.add(row(self.live, self.keep, defaults), self.form)
+        dock.align(self.form)
         self.live.changed.connect(self._on_live)
 
     def _on_live(self, is_live: bool) -> None:
@@ -51,14 +54,16 @@ class SettingsSection(Section):
         note = ", ".join([run.settings.method, *changed[-_MOST_CHANGES_NAMED:]])
         look = replace(LOOKS["image"], title=f"kept ({note})")
         # From the run and not from the layer, which may still hold a preview.
-        self._runner.start(lambda: replace(run.output("image"), look=look), self._show_kept)
+        self._runner.start(
+            lambda: replace(run.output("image"), look=look), partial(self._show_kept, run.source)
+        )
 
-    def _show_kept(self, output: Output) -> None:
+    def _show_kept(self, source: Source, output: Output) -> None:
         live, layers = self._dock.live, self._dock.viewer.layers
         result, active = live.layer("image"), layers.selection.active
-        layer = show(self._dock.viewer, live.shown().source, output, "Keep")
+        layer = show(self._dock.viewer, source, output, "Keep")
         release(layer)
         if result is not None:
             layers.move(layers.index(layer), layers.index(result))
         layers.selection.active = active
-        self._dock.runner.say(f"Kept as {layer.name!r}, under the result.")
+        self._dock.runner.say("Kept, in a layer under the result.")

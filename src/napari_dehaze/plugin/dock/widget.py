@@ -4,6 +4,7 @@ from typing import Any
 
 from napari.layers import Layer
 from napari.viewer import Viewer
+from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
 from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.controls import SettingsForm, method_control
@@ -11,7 +12,7 @@ from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
 from napari_dehaze.plugin.dock.inspect_section import InspectSection
 from napari_dehaze.plugin.dock.live import Live
 from napari_dehaze.plugin.dock.painting import PaintSection
-from napari_dehaze.plugin.dock.parts import button, form, one_shot
+from napari_dehaze.plugin.dock.parts import WheelGuard, button, form, one_shot
 from napari_dehaze.plugin.dock.region_section import RegionSection
 from napari_dehaze.plugin.dock.reproduce import ReproduceSection
 from napari_dehaze.plugin.dock.settings_section import SettingsSection
@@ -84,6 +85,10 @@ class DehazeWidget(Dock):
             part.setSizePolicy(policy)
         self.add(self.picker, self._method_form, self.strength, self.button, bar)
         self.add(self.more, self.painting, self.regions, self.inspection, self.reproduce)
+        WheelGuard(self)
+        for slider in self.findChildren(QSlider):  # its number would take most of the row
+            for number in slider.parentWidget().findChildren(QAbstractSpinBox):
+                number.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00") * 2)
         self.align(self.picker, self._method_form, self.strength)
 
     def _show_settings(self, settings: Settings) -> None:

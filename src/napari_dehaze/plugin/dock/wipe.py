@@ -32,7 +32,10 @@ class Wipe:
             tooltip=tooltip("What the result is compared with: the original, or a kept result."),
         )
         self.position = Slider(
-            max=100, label="Wipe", tooltip="How much of the width, from the left, shows Before."
+            max=100,
+            readout=False,
+            label="Wipe",
+            tooltip="How much of the width, from the left, shows Before.",
         )
         self.whole = CheckBox(
             text=f"Show Before alone (key {KEY})", tooltip="Switch between before and after."
@@ -88,6 +91,7 @@ class Wipe:
         data = self._levels if run.source.multiscale else self._levels[0]
         output = Output("before", data, run.settings, None, (encoding.low, encoding.high), _LOOK)
         self.layer = show(self._dock.viewer, run.source, output, "Wipe")
+        self.layer.name_overlay.visible = True
         if (result := self._dock.live.layer("image")) is not None:
             layers.move(layers.index(self.layer), layers.index(result) + 1)
         layers.selection.active = active
