@@ -106,6 +106,9 @@ def main():
         "mypy": [python, "-m", "mypy"],
         "pytest": [*screen, python, "-m", "pytest", *for_pytest],
     }
+    if args.pyqt6:
+        say("Leaving out mypy: the annotations follow PySide6's stubs, which differ from PyQt6's")
+        del checks["mypy"]
     failed = []
     for name, command in checks.items():
         say(name)
