@@ -1,6 +1,6 @@
 """The haze model: all that is needed to recover any block of a frame, at any resolution."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -62,6 +62,16 @@ class HazeModel:
         if (gaps := self.encoding.gaps(pixels)) is not None:
             transmission[gaps] = 1
         return transmission
+
+    def held_back(self, glare: float) -> "HazeModel":
+        """Subtract the same veil, as if from an airlight `glare` times as bright.
+
+        Less of the light then seems lost, so the densest haze and the sky are brightened less.
+        """
+        glare = min(glare, 1 / max(float(self.airlight.max()), 1e-3))
+        linear = self.linear / np.float32(glare)
+        linear[-1] += 1 - 1 / glare
+        return replace(self, linear=linear, airlight=self.airlight * np.float32(glare))
 
     def _run(self, pixels: np.ndarray, origin: Size, size: Size | None, out: np.ndarray) -> bool:
         """Fill `out`, which is a picture like `pixels` or a map; say whether all were finite."""

@@ -115,11 +115,16 @@ _DECLARED = (
             low=0, choices=("auto",)),
     Setting("epsilon", "Smoothness (ε)", "refinement", float, _patch_based("auto"),
             "Edges with less variance than this are smoothed over. 'auto' is 0.001 for the "
-            "guided filter and 1e-7 for matting.",
+            "guided filter (0.02 in the auto method) and 1e-7 for matting.",
             low=1e-9, high=1, choices=("auto",)),
     Setting("guide", "Guide", "refinement", str, _he_and_du("color"),
             "Whether refinement follows edges in colour or in brightness alone.",
             choices=("color", "grey")),
+    Setting("shadow_guard", "Shadow guard", "refinement", float,
+            _patch_based(0.96, dark_channel=0.0),
+            "The most of a pixel's darkest channel that may be taken for haze. Below 1, shadows "
+            "keep some detail. 0 turns the guard off, as in the papers.",
+            low=0, high=1),
     Setting("bilateral", "Bilateral pass", "refinement", bool, _he_and_du(False),
             "Smooth the refined transmission with a bilateral filter, as He's journal paper does."),
 

@@ -41,8 +41,8 @@ def test_painted_sky_is_spared(method):
     sky = before.sky_mask.copy()
     sky[140:240, 100:260] = True
     after = nd.dehaze(IMAGE, method, sky_mask=sky)
-    assert before.transmission[170:210, 140:220].mean() < 0.55
-    assert after.transmission[170:210, 140:220].mean() > 0.63
+    assert before.transmission[170:210, 140:220].mean() < 0.5
+    assert after.transmission[170:210, 140:220].mean() > 0.54
 
 
 @every_method

@@ -10,7 +10,12 @@ import napari_dehaze as nd
 from napari_dehaze.samples import motorcycle
 
 LITERAL = {"working_size": None, "exposure": 1, "patch_size": 7, "airlight_rule": "brightest"}
-LITERAL_DU = LITERAL | {"airlight_spread": 1, "sky_floor": 0, "white_balance": "none"}
+LITERAL_DU = LITERAL | {
+    "airlight_spread": 1,
+    "sky_floor": 0,
+    "shadow_guard": 0,
+    "white_balance": "none",
+}
 
 
 @pytest.fixture(params=["colour", "grey"])

@@ -15,6 +15,8 @@ from napari_dehaze.kernels.grid import Neighbours
 
 ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 LEAST_TRANSMISSION = np.float32(1e-3)
+# Under a nearly white airlight, noise in one band would otherwise count as a highlight.
+_LEAST_HEADROOM = np.float32(0.12)
 
 
 class Form(NamedTuple):
@@ -124,7 +126,7 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
         stop: int,
     ) -> bool:
         low, span, guard, floor, knee, even_strength, airlight, gains, bends = numbers
-        tiny, black, finite = TINY * span, low + rounding, True
+        tiny, headroom, black, finite = TINY * span, _LEAST_HEADROOM * span, low + rounding, True
         for y in range(start, stop):
             row, out_row = rows[y], out[y]
             _load(linear, y, start, linear_work)
@@ -135,7 +137,7 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
             down, light_down = linear.rows.weight[y], light.rows.weight[y]
 
             for x in range(above.shape[1]):
-                sloped, fall, rise = ZERO, -ONE / TINY, ZERO
+                sloped, fall, rise, whiteness = ZERO, -ONE / TINY, ZERO, ONE
                 for band in range(bands):
                     value = np.float32(row[channels * x + band]) - low
                     air = _between(over, under, light_down, band, x) if uneven else airlight[band]
@@ -143,7 +145,8 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                     if slopes:
                         sloped += _between(above, below, down, band, x) * value
                     fall = _larger((air - value) * (ONE / (air + tiny)), fall)
-                    rise = _larger((value - air) * (ONE / (span + tiny - air)), rise)
+                    rise = _larger((value - air) * (ONE / _larger(span - air, headroom)), rise)
+                    whiteness = _smaller((value - air) * (ONE / (span + tiny - air)), whiteness)
                 t = _between(above, below, down, slopes, x) + sloped * (ONE / span)
                 if guarded:
                     t = _larger(ONE - guard + guard * fall, t)
@@ -153,6 +156,7 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                     continue
 
                 if spared:  # t eases to 1 as a pixel rises from the airlight to white
+                    rise = _larger(whiteness, rise)
                     t = np.sqrt(t * t + (ONE - t * t) * rise * rise)
                 inverse = ONE / _larger(t, floor)
                 strength = _between(over, under, light_down, bands, x) if uneven else even_strength

@@ -2,26 +2,44 @@
 
 import numpy as np
 
-from napari_dehaze.kernels.minimum import maximum_filter
+from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods.base import PROTECTED_SKY, Estimate
 from napari_dehaze.methods.graph import stage
-from napari_dehaze.stages import airlight_tuning, veil
-from napari_dehaze.stages.dark_channel import dark_channel
+from napari_dehaze.model import HazeModel
+from napari_dehaze.stages import airlight, exposure, veil
+from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
-OPENING = 0.2  # how far the dark channel's square halos are drawn back
-OMEGA = 0.985
+OMEGA = 0.975
 TINT_REMOVED, MOST_TINT_GAIN = 0.35, 1.3
 _OPEN_SKY_SHARE = 0.25
-_SHADOW_SIZE, _SHADOW_PATCH = 128, 5
+# The haze is judged on one small size, so that a picture's resolution does not change its look.
+# Averaging hides the finest shadows, which a wider window makes up for.
+_SURVEY_SIZE, _WIDER = 200, 1.8
 
 
 class Auto(Estimate):
-    scene_wide_stages = (*Estimate.scene_wide_stages, "openness", "haze_level")
-    radii_per_side = 32
-    guided_epsilon = 8e-3
-    shadow_guard = 0.96
-    restored_brightness = 0.52
+    scene_wide_stages = (*Estimate.scene_wide_stages, "openness", "haze_level", "evenness")
+    radii_per_side = 26
+    guided_epsilon = 0.02
+    restored_brightness = 0.5
+
+    def reduced(self, values: np.ndarray) -> np.ndarray:
+        """A map of the working grid on the survey's; one that is constant stays as it is."""
+        return (
+            values
+            if values.shape[-2:] == (1, 1)
+            else shrink(values, fitted(self.scene.grid, _SURVEY_SIZE))
+        )
+
+    @stage
+    def survey(self) -> np.ndarray:
+        return self.reduced(self.scene.planes)
+
+    @property
+    def window(self) -> int:
+        longest = max(self.scene.size)
+        return patch_for(self["patch_size"], longest, _WIDER * max(self.survey.shape[1:]) / longest)
 
     @stage
     def spared(self) -> np.ndarray:
@@ -30,31 +48,38 @@ class Auto(Estimate):
 
     @stage
     def ground(self) -> np.ndarray:
-        """From 0 to 1: how much each cell may say about the haze."""
-        return (1 - self.spared) * (True if self.scene.valid is None else self.scene.valid)
+        """From 0 to 1: how much each cell of the survey may say about the haze."""
+        valid = True if self.scene.valid is None else self.scene.valid
+        return self.reduced((1 - self.spared) * valid)
 
     @stage
     def openness(self) -> float:
-        """From 0, with no sky in view, to 1. Painting leaves it alone, so that strokes stay local."""
+        """From 0, with no sky in view, to 1. Painting leaves it be, so that strokes stay local."""
         return min(float(self.scene.with_data(self.sky_belief).mean()) / _OPEN_SKY_SHARE, 1)
 
     @stage
     def texture(self) -> np.ndarray:
-        return veil.texture(self.scene.grey[0], self.patch)
+        return veil.texture(self.survey.mean(axis=0), self.window)
+
+    @stage
+    def airlight_cells(self) -> np.ndarray:
+        dark = self["dark_channel"]
+        if dark is None:
+            dark = enlarge(dark_channel(self.survey, self.window), self.scene.grid)
+        return airlight.haziest_cells(self.scene.planes, dark, self.scene.valid)
 
     @stage
     def found_airlight(self) -> np.ndarray:
-        small = fitted(self.scene.grid, _SHADOW_SIZE)
-        weights = shrink(self.texture * self.ground, small)
-        colour = airlight_tuning.as_blue_as_shadows(
-            super().found_airlight, shrink(self.scene.planes, small), weights, _SHADOW_PATCH
+        weights = self.texture * self.ground
+        return airlight.as_blue_as_shadows(
+            super().found_airlight, self.survey, weights, self.window
         )
-        return airlight_tuning.lifted(colour, self.openness)
 
     @stage
     def bound(self) -> np.ndarray:
         """The most veil that there can be."""
-        return np.minimum(dark_channel(self.scene.planes, self.patch, self.airlight_map), 1)
+        light = self.reduced(self.airlight_map)
+        return np.minimum(dark_channel(self.survey, self.window, light), 1)
 
     @stage
     def evidence(self) -> np.ndarray:
@@ -70,18 +95,37 @@ class Auto(Estimate):
         return float((self.weights * self.bound).sum() / self.weights.sum())
 
     @stage
+    def evenness(self) -> float:
+        featureless = self.bound**4 * (1 - self.evidence) * self.ground
+        return veil.evenness(self.survey, self.airlight, featureless)
+
+    @stage
     def prior(self) -> np.ndarray:
         level = float(self.haze_level)
-        opened = self.bound + OPENING * (maximum_filter(self.bound, self.patch) - self.bound)
-        believed = veil.believed(opened, self.evidence, self.weights, level)
-        return 1 - OMEGA * (1 - veil.transmission_of(believed, level, float(self.openness)))
+        believed = veil.believed(self.bound, self.evidence, self.weights, level)
+        t = veil.transmission_of(believed, level, float(self.openness))
+        return enlarge(1 - OMEGA * float(self.evenness) * (1 - t), self.scene.grid)
+
+    @property
+    def spares_sky(self) -> bool:
+        return True
 
     def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
-        return transmission + self.spared * np.maximum(PROTECTED_SKY - transmission, 0)
+        """One value for the whole sky, since any change across it would show as a halo."""
+        usual = (self.spared * transmission).sum() / (self.spared.sum() + 1e-6)
+        return transmission + self.spared * (max(usual, PROTECTED_SKY) - transmission)
+
+    @stage
+    def display_model(self) -> HazeModel:
+        if self["exposure"] != "auto":
+            return self.physical_model
+        return self.physical_model.held_back(exposure.glare(self.airlight, float(self.openness)))
 
     @stage
     def balance(self) -> np.ndarray:
-        """Haze lights the scene too, so some of its tint goes with it."""
-        airlight = np.maximum(self.airlight, 1e-3)
+        """Haze lights the scene too, so the automatic exposure removes some of its tint."""
+        if self["exposure"] != "auto":
+            return super().balance
+        colour = np.maximum(self.airlight, 1e-3)
         share = TINT_REMOVED * min(2 * float(self.haze_level), 1)
-        return np.clip((airlight.mean() / airlight) ** share, 1 / MOST_TINT_GAIN, MOST_TINT_GAIN)
+        return np.clip((colour.mean() / colour) ** share, 1 / MOST_TINT_GAIN, MOST_TINT_GAIN)

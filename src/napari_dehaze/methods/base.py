@@ -17,7 +17,7 @@ from napari_dehaze.settings import Settings
 from napari_dehaze.stages import airlight, corrections, exposure, refinement
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
-PROTECTED_SKY = 0.64  # the least transmission of a sky that is to be spared
+PROTECTED_SKY = 0.58  # the least transmission of a sky that is to be spared
 _DRAFT_SIZE = 128
 
 
@@ -31,7 +31,6 @@ class Estimate(Graph):
     radii_per_side: ClassVar[int] = 15
     guided_epsilon: ClassVar[float] = 1e-3
     restored_brightness: ClassVar[float] = 0.8
-    shadow_guard: ClassVar[float] = 0.0
 
     def __init__(
         self,
@@ -59,6 +58,10 @@ class Estimate(Graph):
     def radius(self) -> int:
         longest, scale = max(self.scene.size), self.scene.scale
         return refinement.radius_for(self["radius"], longest, scale, self.radii_per_side)
+
+    @property
+    def shadow_guard(self) -> float:
+        return self["shadow_guard"]
 
     @property
     def guide(self) -> np.ndarray:
@@ -179,10 +182,12 @@ class Estimate(Graph):
         """The method's own coarse transmission."""
         raise NotImplementedError
 
-    def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
+    @property
+    def spares_sky(self) -> bool:
         """He and Liu know of no sky, so it is spared only once someone has corrected its mask."""
-        if not self.sky_is_corrected:
-            return transmission
+        return self.sky_is_corrected
+
+    def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
         return np.where(self.sky, np.maximum(transmission, PROTECTED_SKY), transmission)
 
     @stage
@@ -195,7 +200,7 @@ class Estimate(Graph):
             transmission = corrections.level_repainted(
                 transmission, self.regions, self.regions_in_place
             )
-        return self.spare_sky(transmission)
+        return self.spare_sky(transmission) if self.spares_sky else transmission
 
     @stage
     def refined(self) -> np.ndarray:
@@ -209,7 +214,11 @@ class Estimate(Graph):
         if epsilon == "auto":
             epsilon = refinement.MATTING_EPSILON if kind == "matting" else self.guided_epsilon
         coefficients = coarse[None]
-        if kind == "guided":
+        if kind == "guided" and self.spares_sky:
+            coefficients = refinement.guided_apart(
+                self.guide, coarse, self.sky, self.radius, epsilon
+            )
+        elif kind == "guided":
             coefficients = guided_coefficients(self.guide, coarse, self.radius, epsilon)
         if kind != "matting" and not self["bilateral"]:
             return coefficients
@@ -236,11 +245,16 @@ class Estimate(Graph):
             shadow_guard=self.shadow_guard * guarded,
         )
 
+    @stage
+    def display_model(self) -> HazeModel:
+        """The model on which exposure and white balance act."""
+        return self.physical_model
+
     def draft_at(self, longest: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """A small copy as planes, before and after `physical_model`, and where it has data."""
+        """A small copy as planes, before and after `display_model`, and where it has data."""
         grid = fitted(self.scene.grid, longest)
         hazy = shrink(self.scene.planes, grid)
-        model = replace(self.physical_model, encoding=Encoding())
+        model = replace(self.display_model, encoding=Encoding())
         if self["transmission"] is not None and min(np.subtract(model.linear.shape[1:], grid)) >= 0:
             model = replace(model, linear=shrink(model.linear, grid))
         recovered = np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0)
@@ -271,7 +285,7 @@ class Estimate(Graph):
     def model(self) -> HazeModel:
         eased = self["exposure"] == "auto" and self["white_balance"] != "paper"
         return replace(
-            self.physical_model,
+            self.display_model,
             strength=self.strength_map,
             gains=self.exposure * self.balance,
             knee=exposure.KNEE if eased else 1.0,

@@ -15,7 +15,10 @@ from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 class Fast(Estimate):
     scene_wide_stages = (*Estimate.scene_wide_stages, "mean_minimum")
     radii_per_side = 50
-    shadow_guard = 1.0
+
+    @property
+    def shadow_guard(self) -> float:
+        return 1.0
 
     @stage
     def minimum(self) -> np.ndarray:

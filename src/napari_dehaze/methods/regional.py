@@ -34,6 +34,10 @@ class Regional(Estimate):
             sky = transmission.lossless_contrast(*inputs)
         return np.where(self.sky, sky, transmission.dark_channel_prior(*inputs, self["omega"]))
 
+    @property
+    def spares_sky(self) -> bool:
+        return self["sky_floor"] > 0
+
     def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
         return np.where(self.sky, np.maximum(transmission, self["sky_floor"]), transmission)
 

@@ -5,9 +5,11 @@ import warnings
 import numpy as np
 
 from napari_dehaze.errors import DehazeError, DehazeWarning
+from napari_dehaze.kernels.minimum import minimum_filter
 
 _HAZIEST_SHARE = 0.001
 _BURNT_OUT = 0.995
+_RAYLEIGH = np.array([-0.5, 0, 0.5])
 
 
 def haziest_cells(
@@ -64,6 +66,27 @@ def per_band(airlight: tuple[float, ...], bands: int) -> np.ndarray:
             f"colour channel{'s' * (bands > 1)}. Give one value, or one for each."
         )
     return np.full(bands, airlight)
+
+
+def as_blue_as_shadows(
+    airlight: np.ndarray, planes: np.ndarray, weights: np.ndarray, patch: int
+) -> np.ndarray:
+    """Make the airlight as blue as the haze over distant shadows, if that is bluer.
+
+    A sunlit wall or a cloud is warmer than thin haze. Other tints of the shadows are the objects'
+    own, and in dense haze the airlight is seen directly, so it then stays as it is.
+    """
+    if len(planes) != 3 or airlight.min() < 0.05:
+        return airlight
+    shadows = np.stack([minimum_filter(plane, patch) for plane in planes])
+    dark = shadows.min(axis=0)
+    weights = weights * dark * dark * dark + 1e-9
+    red, blue, level = (
+        np.average(m, weights=weights) + 1e-3 for m in (shadows[0], shadows[2], dark)
+    )
+    bluer = max(np.log(blue / red * airlight[0] / airlight[2]), 0)
+    tuned = airlight * np.exp(_RAYLEIGH * bluer * max(1 - level / airlight.min(), 0))
+    return tuned / max(tuned.max(), 1)
 
 
 def region_airlights(

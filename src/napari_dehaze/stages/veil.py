@@ -8,18 +8,20 @@ a high dark channel and no such contrast, so its veil is better taken from its s
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
-from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import fitted, shrink
+from napari_dehaze.stages.refinement import surroundings
 
 # The contrast, once dehazed, at which a patch is half believed.
-HALF_EVIDENCE = 0.2
+HALF_EVIDENCE = 0.33
 # The share of an unbacked veil that is believed anyway, per unit of the scene's haze level.
-BENEFIT_OF_DOUBT = 0.55
+BENEFIT_OF_DOUBT = 0.5
 # The dark channel of a clear patch: usually, under an open sky, and in a scene with no haze.
-CLEAR_DARK, SKYLIT_DARK, HAZE_FREE_DARK = 0.05, 0.03, 0.22
+CLEAR_DARK, SKYLIT_DARK, HAZE_FREE_DARK = 0.03, 0.05, 0.2
 HAZE_FREE_LEVEL = 0.16
 
-_SURROUNDINGS_SIDE, _SURROUNDINGS_RADIUS, _SCENE_WEIGHT = 32, 3, 0.1
+_REACH, SCENE_WEIGHT = 3, 0.1
+# From this much unevenness to that much, the share of the veil removed falls to the last figure.
+_UNEVEN, _LAMPLIT_SHARE = (0.014, 0.026), 0.7
 
 
 def texture(grey: np.ndarray, patch: int) -> np.ndarray:
@@ -40,15 +42,25 @@ def believed(
     bound: np.ndarray, backing: np.ndarray, weights: np.ndarray, level: float
 ) -> np.ndarray:
     """`bound`, lowered towards the weighted mean around it wherever it lacks backing."""
-    sums = shrink(np.stack([weights * bound, weights]), fitted(bound.shape, _SURROUNDINGS_SIDE))
-    near = box_mean(box_mean(sums, _SURROUNDINGS_RADIUS), _SURROUNDINGS_RADIUS)
-    near += _SCENE_WEIGHT * sums.mean(axis=(1, 2), keepdims=True)
-    excess = np.maximum(bound - enlarge(near[0] / near[1], bound.shape), 0)
+    excess = np.maximum(bound - surroundings(bound, weights, _REACH, SCENE_WEIGHT), 0)
     return bound - excess * (1 - backing) * (1 - BENEFIT_OF_DOUBT * level)
+
+
+def evenness(planes: np.ndarray, airlight: np.ndarray, weights: np.ndarray) -> float:
+    """The share of the veil that one airlight can remove, which is 1 by day.
+
+    Lamps give haze a strong tint that changes from place to place. Removing it all would turn
+    those changes garish. `weights` says where there is little to see but haze.
+    """
+    grid, light = fitted(weights.shape, 12), np.maximum(airlight, 1e-3)
+    colours = shrink(planes, grid) / light[:, None, None]
+    variance = np.average(colours.var(axis=0) * len(planes), weights=shrink(weights, grid) + 1e-9)
+    unevenness = np.sqrt(variance) * (1 - light.min() / light.max())
+    return float(np.interp(unevenness, _UNEVEN, (1, _LAMPLIT_SHARE)))
 
 
 def transmission_of(veil: np.ndarray, level: float, openness: float) -> np.ndarray:
     """Solve veil = 1 − t + t·d, where d is how dark the clear scene's darkest pixels really are."""
     haze_free = float(np.exp(-((level / HAZE_FREE_LEVEL) ** 4)))
-    darkest = CLEAR_DARK + SKYLIT_DARK * openness + HAZE_FREE_DARK * haze_free
+    darkest = CLEAR_DARK + SKYLIT_DARK * openness + HAZE_FREE_DARK * haze_free * (1 - openness / 2)
     return np.minimum((1 - veil) / (1 - darkest), 1)

@@ -22,8 +22,11 @@ def white_gains(picture: np.ndarray, valid: np.ndarray | None, mode: str) -> np.
     white = np.maximum(picture[:, reference].mean(axis=1), 1e-3)
     if mode == "paper":
         return luma[valid].max() / white
-    # The paper's gains also lift the reference to the brightest pixel, which burns pictures out.
-    return np.clip(LUMA @ white / white, 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)
+    # The paper's gains also lift the reference to the brightest pixel, which burns pictures out,
+    # and take foliage for a green cast. Daylight only varies from warm to cool.
+    warmth = np.clip(np.sqrt(white[0] / white[2]), 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)
+    gains = np.array([1 / warmth, 1, warmth])
+    return gains / (LUMA @ gains)
 
 
 def _near_white(chroma: np.ndarray, valid: np.ndarray, pull: float) -> np.ndarray:
