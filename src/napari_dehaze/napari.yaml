@@ -81,9 +81,9 @@ contributions:
       filename_extensions: [.tif, .tiff, .png]
 
   sample_data:
-    - {command: napari-dehaze.landscape, key: landscape, display_name: Landscape (simulated haze)}
-    - {command: napari-dehaze.motorcycle, key: motorcycle, display_name: Motorcycle (simulated haze)}
-    - {command: napari-dehaze.grey_hills, key: grey_hills, display_name: Grey hills (simulated haze)}
+    - {command: napari-dehaze.landscape, key: landscape, display_name: Landscape (simulated)}
+    - {command: napari-dehaze.motorcycle, key: motorcycle, display_name: Motorcycle (simulated)}
+    - {command: napari-dehaze.grey_hills, key: grey_hills, display_name: Grey hills (simulated)}
 
   widgets:
     - {command: napari-dehaze.dehaze, display_name: Dehaze}

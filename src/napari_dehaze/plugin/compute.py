@@ -8,26 +8,24 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.edits import MAPS, Edits
+from napari_dehaze.edits import Edits
 from napari_dehaze.encoding import check_dtype
 from napari_dehaze.io.computing import compute
 from napari_dehaze.layout import Layout
 from napari_dehaze.maps import render
-from napari_dehaze.methods import Estimate, estimate
+from napari_dehaze.methods import Estimate
 from napari_dehaze.plugin.chain import Handed
-from napari_dehaze.plugin.controls import names_in
 from napari_dehaze.plugin.looks import LOOKS, Look
 from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.progress import report
-from napari_dehaze.scale import dehaze_levels
+from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import Settings
 
 # napari imports pandas for its first Labels layer, which would hold up the GUI thread.
 import_module("pandas")
 
-_INPUT = names_in("input")
 _MOST_RINGS = 8
 _RINGS_PER_SIDE = 25
 
@@ -43,14 +41,10 @@ class Run:
         self.source, self.asked, self.edits = source, settings, edits
         self.settings = source.complete(settings)
         self._in_memory = isinstance(source.data, np.ndarray) and not source.multiscale
-        self._results = dehaze_levels(source.levels, source.layout, self.settings, edits)
-        if previous is None or any(previous.settings[n] != self.settings[n] for n in _INPUT):
-            return
-        if not source.layout.leading:
-            earlier = previous.estimate
-            self.estimate = estimate(earlier.scene, self.settings, edits, earlier)
-        elif previous.settings == self.settings and _same(previous.edits, edits):
-            self._results = previous._results
+        earlier = previous._results[0] if previous else None
+        self._results: list[StackResult] = dehaze_levels(
+            source.levels, source.layout, self.settings, edits, previous=earlier
+        )
 
     @classmethod
     def handed(cls, source: Source, settings: Settings, handed: Handed) -> "Run":
@@ -89,7 +83,7 @@ class Run:
         for name, picture in list(first.items())[:-1]:
 
             def step(index: Index, name: str = name) -> np.ndarray:
-                return self._estimate_at(index).sky_steps()[name]
+                return self._results[0].estimate_at(index).sky_steps()[name]
 
             data: Any = picture.astype(np.float32)
             # A gradient is mostly faint, and its few strong edges would hide the rest.
@@ -99,9 +93,6 @@ class Run:
             look = Look(f"sky step: {name.replace('_', ' ')}")
             outputs.append(Output(f"sky {name}", data, self.settings, None, (0, top), look))
         return outputs
-
-    def _estimate_at(self, index: Index) -> Estimate:
-        return self.estimate if index == self.source.frame else self._results[0].estimate_at(index)
 
     def _pixels(self, name: str, preview: np.ndarray | None) -> tuple[Any, np.ndarray]:
         """A layer's data, and the frame in view at some resolution."""
@@ -127,7 +118,7 @@ class Run:
         source = self.source
 
         def frame(index: Index) -> np.ndarray:
-            found = self._estimate_at(index)
+            found = self._results[0].estimate_at(index)
             if self._in_memory:
                 return render(name, found, source.layout.to_frames(source.data)[index])
             return found.sky if name == "sky_mask" else found.regions
@@ -164,11 +155,6 @@ class Run:
         }
         properties = {"features": features, "size": size.max() / _RINGS_PER_SIDE}
         return Output("airlight", points, self.settings, self.edits, properties=properties)
-
-
-def _same(first: Edits, second: Edits) -> bool:
-    same_maps = all(getattr(first, name) is getattr(second, name) for name in MAPS)
-    return same_maps and first.region_settings == second.region_settings
 
 
 def _patch_centres(estimate: Estimate) -> np.ndarray:

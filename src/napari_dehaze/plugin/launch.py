@@ -11,11 +11,19 @@ from qtpy.QtWidgets import QApplication
 from napari_dehaze.plugin.reader import LayerData
 
 _PLUGIN = "napari-dehaze"
+_SHARE_OF_SCREEN = 0.85
 
 
 def open_viewer(layers: Iterable[LayerData]) -> tuple[Viewer, Any]:
     """A viewer that holds `layers`, and its dock. The event loop is not started."""
     viewer = Viewer(title=_PLUGIN)
+    if screen := QApplication.primaryScreen():  # napari's first window shows only three layers
+        room = screen.availableGeometry().size() * _SHARE_OF_SCREEN
+        width, height = viewer.window.geometry()[2:]
+        if width < room.width() and height < room.height():
+            centre = screen.availableGeometry().center()
+            left, top = centre.x() - room.width() // 2, centre.y() - room.height() // 2
+            viewer.window.set_geometry(left, top, room.width(), room.height())
     for layer in layers:
         viewer.add_layer(Layer.create(*layer))
     _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Dehaze")

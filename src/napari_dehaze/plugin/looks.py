@@ -24,7 +24,7 @@ LOOKS = {
     "sky_mask": Look("sky mask", "labels", {"colormap": _SKY_COLOURS, "opacity": 0.45}),
     "regions": Look("regions", "labels", {"opacity": 0.45}),
     "airlight": Look("airlight", "points", _RINGS),
-    "coarse": Look("coarse transmission", options={"colormap": "viridis"}),
+    "coarse": Look("transmission (coarse)", options={"colormap": "viridis"}),
     "transmission": Look("transmission", options={"colormap": "viridis"}),
     "veil": Look("veil", options={"colormap": "gray"}),
     "depth": Look("depth", options={"colormap": "magma"}),
