@@ -1,7 +1,7 @@
 """Inspect: other views, before and after, the values under the cursor, and the dark channel."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
@@ -45,7 +45,7 @@ class InspectSection(Section):
         self._overlay: Layer | None = None
         self._lay_out()
         self.view.changed.connect(self._on_view)
-        self.reference.changed.connect(self._on_view)
+        self.reference.changed.connect(self._on_result)
         self.clipped.changed.connect(self._measure)
         self.toggled.connect(self._measure)
         self._live.updated.connect(self._on_result)
@@ -114,7 +114,7 @@ class InspectSection(Section):
                 self._show_view()
 
     def _show_view(self) -> None:
-        run, session, reference = self._live.shown(), self._live.session, self.reference.value
+        run, reference = self._live.shown(), self.reference.value
         if self.view.value == STAGES:
             self._views.stages()
         elif self.view.value == SURFACE:
@@ -123,14 +123,18 @@ class InspectSection(Section):
             )
         else:
             truth = None if reference is None else read_source(self._dock.viewer, reference)
-            inputs = run.source, self._dock.settings(), session.review.now, truth
             self.runner.start(
-                partial(measuring.compare_methods, *inputs), partial(self._show_methods, run.source)
+                partial(measuring.compare_methods, run, truth),
+                partial(self._show_methods, run.source),
             )
 
-    def _show_methods(self, source: Source, compared: tuple[list[Output], dict[str, Any]]) -> None:
-        outputs, scores = compared
-        self._views.methods(source, outputs, self.reference.value)
+    def _show_methods(self, source: Source, made: list[Output] | measuring.Scores) -> None:
+        if isinstance(made, list):
+            self._views.methods(source, made, self.reference.value)
+        else:
+            self._show_scores(made)
+
+    def _show_scores(self, scores: measuring.Scores) -> None:
         self.scores.set_headings({"": ""} | {name: _METRICS[name] for name in scores["hazy"]})
         self.scores.set_length(len(scores))
         for row, (method, values) in enumerate(scores.items()):
@@ -138,6 +142,7 @@ class InspectSection(Section):
             for column, text in enumerate(texts):
                 self.scores.setItem(row, column, QTableWidgetItem(text))
         self.scores.show()
+        self.scores.setMinimumWidth(self.scores.needed_width())
 
     def _measure(self) -> None:
         run, with_overlay = self._live.session.run, self.clipped.value

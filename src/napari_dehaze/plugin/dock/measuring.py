@@ -1,19 +1,19 @@
 """The worker's side of the Inspect section."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.reviews import Corrections
 from napari_dehaze.maps import render
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.pipeline import preview_of, reduced_frame
-from napari_dehaze.plugin.dock.steering import edits_of
 from napari_dehaze.plugin.looks import Look
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
+from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import (
     as_shown,
     clipped,
@@ -23,7 +23,7 @@ from napari_dehaze.review.inspection import (
 from napari_dehaze.scene import Scene
 from napari_dehaze.settings import METHODS, Settings
 
-Scores = dict[str, float]
+Scores = dict[str, dict[str, float]]  # by method, then by metric
 
 _CLIPPED_COLOURS = CyclicLabelColormap(colors=["transparent", "blue", "red"])
 _CLIPPED = Look("clipped", "labels", {"colormap": _CLIPPED_COLOURS, "opacity": 0.8})
@@ -40,28 +40,29 @@ def mesh_of(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return depth_surface(run.estimate, preview_of(run))
 
 
-def compare_methods(
-    source: Source, settings: Settings, corrections: Corrections, reference: Source | None
-) -> tuple[list[Output], dict[str, Scores]]:
-    """Every method's result, and the scores of each and of the hazy image."""
-    pixels, truth = reduced_frame(source), None
-    if reference is not None:
-        clear = reduced_frame(reference)
-        encoding = Scene.read(clear, reference.complete(Settings())).encoding
-        truth = as_shown(encoding, clear)
-        if reference.layout.size != source.layout.size or clear.shape[:2] != pixels.shape[:2]:
-            raise DehazeError(
-                f"The reference {reference.name!r} is {reference.layout.size} pixels, but "
-                f"{source.name!r} is {source.layout.size}. Choose one of the same size."
-            )
-    outputs, table = [], {}
+def compare_methods(shown: Run, reference: Source | None) -> Iterator[list[Output] | Scores]:
+    """First each method's result with the same edits; then, as that is slower, the scores."""
+    pixels, encoding = preview_of(shown), shown.estimate.scene.encoding
+    truth = None if reference is None else _truth(reference, shown.source)
+    outputs, pictures = [], {"hazy": pixels}
     for method in METHODS:
-        own = settings.for_method(method)
-        run = Run(
-            source, own, edits_of(corrections, source.levels, source.layout, source.complete(own))
-        )
+        run = Run(shown.source, shown.asked.for_method(method), shown.edits, shown)
         look = Look(f"by {method}", is_picture=True)
-        outputs.append(replace(run.output("image"), stage=f"by {method}", look=look))
-        encoding = run.estimate.scene.encoding
-        table[method] = scores(encoding, render("image", run.estimate, pixels), truth)
-    return outputs, {"hazy": scores(encoding, pixels, truth)} | table
+        outputs.append(replace(run.output("image"), stage=look.title, look=look))
+        pictures[method] = render("image", run.estimate, pixels)
+    yield outputs
+    table = {}
+    for done, (name, picture) in enumerate(pictures.items()):
+        report("scoring", done / len(pictures))
+        table[name] = scores(encoding, picture, truth)
+    yield table
+
+
+def _truth(reference: Source, source: Source) -> np.ndarray:
+    if reference.layout.size != source.layout.size:
+        raise DehazeError(
+            f"The reference {reference.name!r} is {reference.layout.size} pixels, but "
+            f"{source.name!r} is {source.layout.size}. Choose one of the same size."
+        )
+    clear = reduced_frame(reference)
+    return as_shown(Scene.read(clear, reference.complete(Settings())).encoding, clear)

@@ -120,6 +120,11 @@ class Table(QTableWidget):
             item.setToolTip(tooltip(help_text))
             self.setHorizontalHeaderItem(column, item)
 
+    def needed_width(self) -> int:
+        header = self.horizontalHeader()
+        columns = range(self.columnCount())
+        return 4 + sum(max(header.sectionSizeHint(c), self.sizeHintForColumn(c)) for c in columns)
+
     def set_length(self, rows: int) -> None:
         self.setRowCount(rows)
         body = min(max(rows, 1), _MOST_ROWS_IN_VIEW) * self.verticalHeader().defaultSectionSize()

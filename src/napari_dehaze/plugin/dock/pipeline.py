@@ -12,12 +12,12 @@ from napari_dehaze.kernels.grid import sample
 from napari_dehaze.layout import Layout
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.session import Mask, frame_at
-from napari_dehaze.plugin.dock.steering import edits_of
 from napari_dehaze.plugin.mask_stack import Index, MaskStack
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, reduced
+from napari_dehaze.review.steering import edits_of
 from napari_dehaze.review.table import Row, rows_of
 from napari_dehaze.scene import Scene
 from napari_dehaze.settings import Settings
@@ -46,8 +46,7 @@ def deliveries(
     urgent: Collection[str],
 ) -> Iterator[Delivery]:
     """Compute the `stale` stages, the `urgent` ones first: as a preview, if the image is large."""
-    edits = edits_of(corrections, source.levels, source.layout, source.complete(settings))
-    run = Run(source, settings, edits, previous)
+    run = Run(source, settings, edits_of(corrections), previous)
     if early := [name for name in MASKS if name in stale and name in urgent]:
         yield _masks(run, early, corrections)
     first = [name for name in _PREVIEWED if name in stale and (name in urgent or name == "image")]

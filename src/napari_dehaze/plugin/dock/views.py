@@ -34,9 +34,10 @@ class Views:
         self._dock, self._viewer = dock, dock.viewer
         self._before: _Before | None = None
         self._added: list[Layer] = []
+        self._gridded: list[Layer | None] = []
 
     def leave(self) -> None:
-        before, self._before = self._before, None
+        before, self._before, self._gridded = self._before, None, []
         while self._added:
             self._dock.discard(self._added.pop())
         if before is None:
@@ -56,11 +57,9 @@ class Views:
         self._as_grid([self._dock.picker.layer, *layers])
 
     def methods(self, source: Source, outputs: list[Output], reference: Layer | None) -> None:
-        is_new = self._enter()
-        layers = [show(self._viewer, source, output, "Methods") for output in outputs]
-        self._added = layers
-        if is_new or (reference is not None and not reference.visible):
-            self._as_grid([self._dock.picker.layer, reference, *layers])
+        self._enter()
+        self._added = [show(self._viewer, source, output, "Methods") for output in outputs]
+        self._as_grid([self._dock.picker.layer, reference, *self._added])
 
     def surface(self, source: Source, mesh: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         vertices, triangles, colours = mesh
@@ -74,7 +73,7 @@ class Views:
             self._viewer.dims.ndisplay = 3
             self._viewer.reset_view()
             camera = self._viewer.scene.camera
-            camera.angles = tuple(np.add(camera.angles, _TILT))
+            camera.angles, camera.zoom = tuple(np.add(camera.angles, _TILT)), camera.zoom * 0.9
         else:
             surface: Any = self._added[0]
             surface.vertex_colors = None
@@ -98,9 +97,11 @@ class Views:
             layer.visible = layer in shown
 
     def _as_grid(self, shown: list[Any]) -> None:
+        if shown == self._gridded:
+            return  # the user's zoom stays
+        self._gridded, grid = shown, self._viewer.canvas.grid
         self._show_only(shown)
         for layer in filter(None, shown):
             layer.name_overlay.update({"visible": True, "font_size": _CAPTION_POINTS})
-        grid = {"stride": 1, "shape": (-1, -1), "spacing": _GRID_GAP, "enabled": True}
-        self._viewer.canvas.grid.update(grid)
+        grid.update({"stride": 1, "shape": (-1, -1), "spacing": _GRID_GAP, "enabled": True})
         self._viewer.reset_view()

@@ -20,6 +20,7 @@ from napari_dehaze.settings import Settings
 
 _IMAGE_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine")
 _FRAME_REST_MS = 150
+_LEAST_WIDTH = 305  # so that opening a section does not resize the canvas
 
 
 class DehazeWidget(Dock):
@@ -77,6 +78,7 @@ class DehazeWidget(Dock):
 
     def _lay_out(self) -> None:
         self._method_form = form(self.method)
+        self.button.min_width = _LEAST_WIDTH
         bar = self.runner.bar
         # A bar that came and went would shift the controls under the mouse.
         for part in (bar.progress, bar.cancel):
