@@ -56,8 +56,9 @@ def _in_bands(
 ) -> None:
     """Running sums restart at rows fixed by the size alone, so rounding ignores the threads."""
     height, width = out.shape[1:]
-    bands = min(height, 2 * max(1, height // _BAND_ROWS))
     down, across = min(radius, height), min(radius, width)
+    # Each band has to fill its window first, so wide windows get fewer bands.
+    bands = min(height, 2 * max(1, height // max(_BAND_ROWS, 8 * down)))
     shares = _shares(height, down, real), _shares(width, across, real)
 
     def span(start: int, stop: int) -> None:

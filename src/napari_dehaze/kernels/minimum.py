@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_dehaze.kernels.compiling import Scalar, frozen, inner, kernel
+from napari_dehaze.kernels.compiling import frozen, inner, kernel
 from napari_dehaze.kernels.pool import in_spans
 
 
@@ -30,14 +30,7 @@ def maximum_filter(plane: np.ndarray, size: int) -> np.ndarray:
 @inner
 def _lesser(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     for x in range(out.size):
-        out[x] = first[x] if first[x] < second[x] else second[x]
-
-
-@inner
-def _lower(values: np.ndarray, limits: np.ndarray, scale: Scalar) -> None:
-    for x in range(values.size):
-        limit = limits[x] * scale
-        values[x] = limit if limit < values[x] else values[x]
+        out[x] = min(first[x], second[x])
 
 
 @inner
@@ -57,7 +50,9 @@ def _across(
         current, spare = work[0], work[1]
         _forget(current)
         for channel in range(planes.shape[0]):
-            _lower(current[size // 2 : size // 2 + width], planes[channel, y], scales[channel])
+            least, plane, scale = current[size // 2 :], planes[channel, y], scales[channel]
+            for x in range(width):
+                least[x] = min(plane[x] * scale, least[x])
         covered = 1
         while 2 * covered < size:
             _lesser(current, current[covered:], spare[: width + size - 2 * covered])
@@ -68,7 +63,7 @@ def _across(
 @kernel
 def _down(values: np.ndarray, size: int, left: int, right: int) -> None:
     """van Herk's method, in place: a block of rows is read before its results are written."""
-    height, one = values.shape[0], np.float32(1)
+    height = values.shape[0]
     work = np.empty((2, size + 1, right - left), np.float32)
     for block in range((height + size - 1) // size + 1):
         to_come, before = work[block % 2], work[1 - block % 2]
@@ -84,4 +79,6 @@ def _down(values: np.ndarray, size: int, left: int, right: int) -> None:
             if y < height:
                 _lesser(before[step], so_far, values[y, left:right])
             if top + step < height:
-                _lower(so_far, values[top + step, left:right], one)
+                row = values[top + step, left:right]
+                for x in range(row.size):
+                    so_far[x] = min(row[x], so_far[x])

@@ -10,9 +10,9 @@ from napari_dehaze.model import HazeModel
 from napari_dehaze.stages import airlight, exposure, veil
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
-OMEGA = 0.975
+OMEGA = 0.965
 TINT_REMOVED, MOST_TINT_GAIN = 0.35, 1.3
-_OPEN_SKY_SHARE = 0.25
+_OPEN_SKY_SHARE, _BRIGHT_AIRLIGHT = 0.25, (0.76, 0.88)
 # The haze is judged on one small size, so that a picture's resolution does not change its look.
 # Averaging hides the finest shadows, which a wider window makes up for.
 _SURVEY_SIZE, _WIDER = 200, 1.8
@@ -22,7 +22,7 @@ class Auto(Estimate):
     scene_wide_stages = (*Estimate.scene_wide_stages, "openness", "haze_level", "evenness")
     radii_per_side = 26
     guided_epsilon = 0.02
-    restored_brightness = 0.5
+    restored_brightness = 0.53
 
     def reduced(self, values: np.ndarray) -> np.ndarray:
         """A map of the working grid on the survey's; one that is constant stays as it is."""
@@ -56,6 +56,11 @@ class Auto(Estimate):
     def openness(self) -> float:
         """From 0, with no sky in view, to 1. Painting leaves it be, so that strokes stay local."""
         return min(float(self.scene.with_data(self.sky_belief).mean()) / _OPEN_SKY_SHARE, 1)
+
+    @property
+    def bright_sky(self) -> float:
+        """From 0 to 1: whether the scene lies under a sky that is both wide and nearly white."""
+        return float(self.openness * np.interp(self.airlight.min(), _BRIGHT_AIRLIGHT, (0, 1)))
 
     @stage
     def texture(self) -> np.ndarray:
@@ -103,7 +108,7 @@ class Auto(Estimate):
     def prior(self) -> np.ndarray:
         level = float(self.haze_level)
         believed = veil.believed(self.bound, self.evidence, self.weights, level)
-        t = veil.transmission_of(believed, level, float(self.openness))
+        t = veil.transmission_of(believed, level, self.bright_sky)
         return enlarge(1 - OMEGA * float(self.evenness) * (1 - t), self.scene.grid)
 
     @property
@@ -119,7 +124,7 @@ class Auto(Estimate):
     def display_model(self) -> HazeModel:
         if self["exposure"] != "auto":
             return self.physical_model
-        return self.physical_model.held_back(exposure.glare(self.airlight, float(self.openness)))
+        return self.physical_model.held_back(exposure.glare(self.airlight, self.bright_sky))
 
     @stage
     def balance(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from napari_dehaze.settings import Settings
 from napari_dehaze.stages import airlight, corrections, exposure, refinement
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
-PROTECTED_SKY = 0.58  # the least transmission of a sky that is to be spared
+PROTECTED_SKY = 0.59  # the least transmission of a sky that is to be spared
 _DRAFT_SIZE = 128
 
 
@@ -168,14 +168,10 @@ class Estimate(Graph):
         return self._by_region(own, np.array([self["strength"]]), 1)[0]
 
     def _by_region(self, own: dict[int, np.ndarray], rest: np.ndarray, blend: int) -> np.ndarray:
-        planes = np.asarray(rest, np.float32)[:, None, None]
-        if own:
-            planes = corrections.paint(own, self.regions, planes)
-        return (
-            corrections.blend_along_edges(planes, self.scene.grey, blend)
-            if own and blend
-            else planes
-        )
+        if not own:
+            return np.asarray(rest, np.float32)[:, None, None]
+        planes = corrections.paint(own, self.regions, rest)
+        return corrections.blend_along_edges(planes, self.scene.grey, blend) if blend else planes
 
     @stage
     def prior(self) -> np.ndarray:

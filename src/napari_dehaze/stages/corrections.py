@@ -43,12 +43,11 @@ def in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray | None:
     return kept if len(labels) > 1 and (kept.mean() >= _SHARE_IN_PLACE or whole >= 2) else None
 
 
-def paint(values: dict[int, np.ndarray], regions: np.ndarray, base: np.ndarray) -> np.ndarray:
-    """`base`, which is (planes, ·, ·), with each labelled region set to its value per plane."""
+def paint(values: dict[int, np.ndarray], regions: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """Planes that hold each labelled region's values, and `rest` elsewhere."""
     labels, places = numbered(regions)
-    chosen = np.array([label in values for label in labels.tolist()])
-    table = np.array([values.get(label, base[:, 0, 0]) for label in labels.tolist()], np.float32)
-    return np.where(chosen.take(places), table.T.take(places, axis=1), base)
+    table = np.array([values.get(label, rest) for label in labels.tolist()], np.float32)
+    return table.T.take(places, axis=1)
 
 
 def blend_along_edges(planes: np.ndarray, grey: np.ndarray, radius: int) -> np.ndarray:

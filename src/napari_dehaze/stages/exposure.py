@@ -2,17 +2,15 @@
 
 import numpy as np
 
-KNEE = 0.32
-MIDDLE_GREY, DIMNESS_WEIGHT = 0.51, 0.6
+KNEE = 0.3
+MIDDLE_GREY, DIMNESS_WEIGHT = 0.51, 0.67
 # How far towards white the haze is taken to be: always, and under a sky near the top of the range.
-GLARE, BRIGHT_SKY_GLARE = 0.1, 0.95
-_BRIGHT_SKY = (0.76, 0.88)
+GLARE, BRIGHT_SKY_GLARE = 0.1, 0.9
 _MOST_RESTORED, _MOST_GAIN = 1.2, 2.2
 
 
-def glare(airlight: np.ndarray, openness: float) -> float:
-    """The factor, 1 or more, for `HazeModel.held_back`; `openness` is 1 under a wide sky."""
-    bright_sky = openness * np.interp(airlight.min(), _BRIGHT_SKY, (0, 1))
+def glare(airlight: np.ndarray, bright_sky: float) -> float:
+    """The factor, 1 or more, for `HazeModel.held_back`; `bright_sky` is from 0 to 1."""
     share = GLARE + (BRIGHT_SKY_GLARE - GLARE) * bright_sky
     return float(1 + share * (1 / max(airlight.max(), 0.1) - 1))
 

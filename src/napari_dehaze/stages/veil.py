@@ -12,14 +12,14 @@ from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.stages.refinement import surroundings
 
 # The contrast, once dehazed, at which a patch is half believed.
-HALF_EVIDENCE = 0.33
+HALF_EVIDENCE = 0.38
 # The share of an unbacked veil that is believed anyway, per unit of the scene's haze level.
-BENEFIT_OF_DOUBT = 0.5
-# The dark channel of a clear patch: usually, under an open sky, and in a scene with no haze.
-CLEAR_DARK, SKYLIT_DARK, HAZE_FREE_DARK = 0.03, 0.05, 0.2
+BENEFIT_OF_DOUBT = 0.47
+# A clear patch's dark channel under a bright sky, which lights shadows, and in a haze-free scene.
+SKYLIT_DARK, HAZE_FREE_DARK = 0.1, 0.17
 HAZE_FREE_LEVEL = 0.16
 
-_REACH, SCENE_WEIGHT = 3, 0.1
+_REACH, SCENE_WEIGHT = 3, 0.12
 # From this much unevenness to that much, the share of the veil removed falls to the last figure.
 _UNEVEN, _LAMPLIT_SHARE = (0.014, 0.026), 0.7
 
@@ -59,8 +59,8 @@ def evenness(planes: np.ndarray, airlight: np.ndarray, weights: np.ndarray) -> f
     return float(np.interp(unevenness, _UNEVEN, (1, _LAMPLIT_SHARE)))
 
 
-def transmission_of(veil: np.ndarray, level: float, openness: float) -> np.ndarray:
+def transmission_of(veil: np.ndarray, level: float, bright_sky: float) -> np.ndarray:
     """Solve veil = 1 − t + t·d, where d is how dark the clear scene's darkest pixels really are."""
     haze_free = float(np.exp(-((level / HAZE_FREE_LEVEL) ** 4)))
-    darkest = CLEAR_DARK + SKYLIT_DARK * openness + HAZE_FREE_DARK * haze_free * (1 - openness / 2)
+    darkest = SKYLIT_DARK * bright_sky + HAZE_FREE_DARK * haze_free
     return np.minimum((1 - veil) / (1 - darkest), 1)
