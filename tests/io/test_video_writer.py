@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import av
 import numpy as np
 import pytest
@@ -85,3 +87,26 @@ def test_sound_that_does_not_fit_is_encoded_again_with_a_note(tmp_path):
         sound = np.hstack([frame.to_ndarray() for frame in container.decode(audio=0)])
     assert sound.size / 48000 == pytest.approx(0.96, abs=0.05)
     assert sound.std() == pytest.approx(0.35, abs=0.03)
+
+
+def test_title_chapters_and_subtitles_are_kept(tmp_path):
+    pictures, source = write_video(tmp_path / "plain.mkv", drifting_frames(25)), tmp_path / "in.mkv"
+    (tmp_path / "words.srt").write_text("1\n00:00:00,200 --> 00:00:00,700\nFog ahead\n")
+    chapter = {"id": 1, "start": 0, "end": 500, "time_base": Fraction(1, 1000)}
+    with (
+        av.open(str(source), "w") as output,
+        av.open(str(pictures)) as video,
+        av.open(str(tmp_path / "words.srt")) as words,
+    ):
+        output.metadata["title"] = "Harbour"
+        output.set_chapters([chapter | {"metadata": {"title": "Dawn"}}])
+        copies = {part: output.add_stream_from_template(part.streams[0]) for part in (video, words)}
+        for part, copy in copies.items():
+            for packet in part.demux():
+                packet.stream = copy
+                output.mux([packet] if packet.size else [])
+    with av.open(str(rewritten(source))) as result:
+        assert result.metadata["title"] == "Harbour"
+        assert [each["metadata"]["title"] for each in result.chapters()] == ["Dawn"]
+        assert bytes(next(result.demux(subtitles=0))) == b"Fog ahead"
+    rewritten(source, ".mp4", ["one subtitle track, which this format cannot hold"])
