@@ -1,5 +1,15 @@
+import gc
+
 import pytest
 from scenes import as_bytes, hazy_scene
+
+
+@pytest.fixture(autouse=True)
+def quick_collections():
+    """napari collects garbage whenever a layer is removed; spare it the objects from before."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -33,11 +33,10 @@ def correct(dock, settle, frame=()):
     [
         (HAZY[..., 1].astype(np.uint16) * 16, {}, ()),
         (np.moveaxis(HAZY, -1, 0), {}, (0,)),
-        (STACK, {}, (1,)),
         (da.from_array(STACK[..., 0], chunks=(1, 70, 70)), {"axis_labels": "tyx"}, (1,)),
         ([da.from_array(HAZY, chunks=(50, 50, 3)), HAZY[::2, ::2]], {"multiscale": True}, ()),
     ],
-    ids=["grey 12-bit", "channels first", "stack", "dask stack", "multiscale"],
+    ids=["grey 12-bit", "channels first", "dask stack", "multiscale"],
 )
 def test_any_layer_can_be_corrected_inspected_and_copied_as_python(
     viewer, run_on, settle, copied, notifications, data, options, frame

@@ -38,12 +38,13 @@ class Views:
 
     def leave(self) -> None:
         before, self._before, self._gridded = self._before, None, []
-        while self._added:
-            self._dock.discard(self._added.pop())
         if before is None:
             return
-        self._viewer.dims.ndisplay = before.ndisplay
         self._viewer.canvas.grid.update(before.grid)
+        with self._viewer.layers.batched_update():  # napari collects garbage after each removal
+            while self._added:
+                self._dock.discard(self._added.pop())
+        self._viewer.dims.ndisplay = before.ndisplay
         for layer in self._viewer.layers:
             layer.visible = before.visible.get(layer, layer.visible)
             layer.name_overlay.visible = before.captioned.get(layer, False)

@@ -89,7 +89,7 @@ class DehazeWidget(Dock):
         self.add(self.more, self.painting, self.regions, self.inspection, self.reproduce)
         WheelGuard(self)
         for slider in self.findChildren(QSlider):  # its number would take most of the row
-            for number in slider.parentWidget().findChildren(QAbstractSpinBox):
+            for number in (slider.parentWidget() or slider).findChildren(QAbstractSpinBox):
                 number.setFixedWidth(self.fontMetrics().horizontalAdvance("0.00") * 2)
         self.align(self.picker, self._method_form, self.strength)
 
