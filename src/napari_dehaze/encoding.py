@@ -123,6 +123,8 @@ def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, floa
 
 
 def _border_nodata(border: np.ndarray) -> float | None:
+    if np.count_nonzero(border <= 0) < _NODATA_SHARE_OF_BORDER * border.size:
+        return None
     values = border[(border == border[:, :1]).all(axis=1), 0].astype(float)
     values = values[np.isfinite(values)]
     for fill in (values.min(initial=0), 0.0):
