@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from napari_dehaze.api import dehaze
     from napari_dehaze.errors import DehazeError, DehazeWarning
+    from napari_dehaze.io.pixels import read_image
     from napari_dehaze.metrics import average_gradient, ciede2000, entropy, psnr, ssim
     from napari_dehaze.result import Result
     from napari_dehaze.simulation import add_haze
@@ -42,13 +43,14 @@ __all__ = [
     "find_regions",
     "find_sky",
     "psnr",
+    "read_image",
     "recover",
     "refine_transmission",
     "ssim",
     "white_balance",
 ]
 
-_HOMES = ("errors", "api", "steps", "metrics", "simulation")
+_HOMES = ("errors", "api", "steps", "io.pixels", "metrics", "simulation")
 
 
 def __getattr__(name: str) -> Any:
