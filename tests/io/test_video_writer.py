@@ -32,7 +32,8 @@ def test_variable_timing_rotation_and_sound_are_kept(tmp_path, suffix):
     assert [frame.time for frame in decode(target)] == [frame.time for frame in decode(source)]
     assert decode(target)[0].rotation == -90
     assert sound_packets(target) == sound_packets(source)
-    assert duration(target) == pytest.approx(duration(source), abs=0.002)
+    last = decode(source)[-1]
+    assert duration(target) == pytest.approx(last.time + last.duration * last.time_base, abs=0.002)
     assert np.abs(pixels_of(target).astype(int) - pixels_of(source)).mean() < 3
 
 

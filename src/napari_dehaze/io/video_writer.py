@@ -13,10 +13,10 @@ from napari_dehaze.io.video import Video, exact_conversion
 
 VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi")
 
-# Qualities at which the second encoding cannot be seen.
+# No B-frames: they come out a little darker or brighter than their neighbours, which is flicker.
 _ENCODERS = {
-    "h264": ("libx264", {"crf": "17", "preset": "fast"}),
-    "hevc": ("libx265", {"crf": "19", "preset": "fast", "x265-params": "log-level=none"}),
+    "h264": ("libx264", {"crf": "16", "bf": "0"}),
+    "hevc": ("libx265", {"crf": "18", "preset": "fast", "x265-params": "bframes=0:log-level=none"}),
     "vp9": ("libvpx-vp9", {"crf": "22", "cpu-used": "4", "row-mt": "1"}),
     "ffv1": ("ffv1", {}),
 }
@@ -71,10 +71,9 @@ def _add_video_stream(output: Any, video: Video, original: Any, lost: list[str])
         codec = "h264" if "libx264" in output.supported_codecs else "vp9"
     name, options = _ENCODERS[codec]
     rate = original.average_rate or original.guessed_rate
-    if output.format.name == "avi":  # AVI has one slot per frame, and cannot reorder them.
-        time_base, options = 1 / (original.guessed_rate or rate), {**options, "bf": "0"}
-    else:
-        time_base = original.time_base
+    time_base = original.time_base
+    if output.format.name == "avi":  # It has a slot for each tick.
+        time_base = 1 / (original.guessed_rate or rate)
     stream = output.add_stream(name, rate, options, time_base=time_base)
     stream.width, stream.height = first.width, first.height
     stream.pix_fmt = _pixel_format(first, stream.codec_context.codec, deep=video.dtype != np.uint8)

@@ -53,11 +53,9 @@ def anchors(frame: int, count: int, thumbnails: Thumbnails) -> dict[int, float]:
     return {anchor: weight / weights.total() for anchor, weight in weights.items()}
 
 
-def exposure_ratio(picture: np.ndarray, other: np.ndarray) -> float:
-    """How much brighter most of one thumbnail is than another."""
-    return float(
-        np.median((picture.mean(axis=0) + _NEAR_BLACK) / (other.mean(axis=0) + _NEAR_BLACK))
-    )
+def exposure_ratio(picture: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """How much brighter most of one thumbnail is than another, as (bands, 1, 1)."""
+    return np.median((picture + _NEAR_BLACK) / (other + _NEAR_BLACK), axis=(1, 2), keepdims=True)
 
 
 def without_outliers(values: np.ndarray) -> np.ndarray:

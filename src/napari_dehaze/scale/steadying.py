@@ -1,6 +1,5 @@
 """One frame's estimate, steadied by those of a few other frames, its anchors."""
 
-import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -31,15 +30,17 @@ _anchor_brightening: WeakKeyDictionary[Estimate, np.ndarray] = WeakKeyDictionary
 class Anchor:
     estimate: Estimate
     weight: float
-    exposure_ratio: float  # how much brighter the frame to be steadied was exposed
+    exposure_ratio: np.ndarray | None  # how much brighter each band of the steadied frame is
 
     def value(self, stage: str) -> Any:
         """The stage as it would be at that exposure, which scales the image and the airlight."""
-        value = getattr(self.estimate, stage)
-        if stage == "refined":
-            return np.concatenate([value[:-1] / self.exposure_ratio, value[-1:]])
-        if stage.startswith("airlight") and self.estimate.settings["airlight"] == "auto":
-            return np.minimum(value * self.exposure_ratio, 1)
+        value, ratio = getattr(self.estimate, stage), self.exposure_ratio
+        if ratio is None:
+            return value
+        if stage == "refined" and len(value) > 1:
+            return np.concatenate([value[:-1] / ratio, value[-1:]])
+        if stage in ("airlight", "airlight_map") and self.estimate.settings["airlight"] == "auto":
+            return np.minimum(value * (ratio.ravel() if stage == "airlight" else ratio), 1)
         return value
 
 
@@ -77,7 +78,7 @@ def steadied(own: Estimate, edits: Edits, anchors: Sequence[Anchor]) -> Estimate
         if each not in _anchor_brightening:
             _anchor_brightening[each] = _brightening(each)
     wanted = _mean([_anchor_brightening[each] for each in estimates], weights)
-    pinned["exposure"] = own.exposure * _levelling_gain(own, wanted)
+    pinned["balance"] = own.balance * _levelling_gains(own, wanted)
     return with_pins(own)
 
 
@@ -91,31 +92,30 @@ def _mean(values: Sequence[Any], weights: Sequence[Any]) -> Any:
 
 def _change(own: Estimate, anchor: Anchor) -> np.ndarray:
     """From 0 where the two frames show the same, to 1 where they do not."""
-    expected = anchor.estimate.scene.planes * anchor.exposure_ratio
+    ratio = 1 if anchor.exposure_ratio is None else anchor.exposure_ratio
+    expected = anchor.estimate.scene.planes * ratio
     difference = np.abs(own.scene.planes - expected).max(axis=0)
     changed = np.clip((difference - _NOISE) / (_MOTION - _NOISE), 0, 1)
     around = box_mean(changed, own.radius) / _CHANGED_SHARE
     return np.clip(np.maximum(changed, around), 0, 1)
 
 
-def _levelling_gain(own: Estimate, wanted: np.ndarray) -> float:
-    """The slight gain at which the frame's brightness changes by as much as its anchors' does.
+def _levelling_gains(own: Estimate, wanted: np.ndarray) -> np.ndarray:
+    """The slight gains at which each band's brightness changes by as much as in the anchors.
 
     Dehazing multiplies the footage's own unsteadiness along with its contrast. Cells far from
     the rest are held back, so that what happens in a corner does not reach the whole frame.
     """
     now = _brightening(own)
-    shortfall = float(without_outliers(wanted - now).mean())
-    if not shortfall:
-        return 1.0
-    step = math.copysign(_MOST_LEVELLING, shortfall)
-    effect = float((_brightening(own, 1 + step) - now).mean())
-    return 1 + step * (shortfall / effect if abs(effect) > abs(shortfall) else 1)
+    shortfall = without_outliers(wanted - now).mean(axis=(1, 2))
+    step = _MOST_LEVELLING * np.sign(shortfall)
+    effect = np.abs((_brightening(own, 1 + step) - now).mean(axis=(1, 2)))
+    return 1 + step * np.minimum(np.abs(shortfall) / np.maximum(effect, 1e-9), 1)
 
 
-def _brightening(frame: Estimate, gain: float = 1.0) -> np.ndarray:
-    """What dehazing adds to the brightness of each of a few cells."""
+def _brightening(frame: Estimate, gain: Any = 1.0) -> np.ndarray:
+    """What dehazing adds to each band of a few cells."""
     hazy = shrink(frame.scene.planes, fitted(frame.scene.grid, _LEVELLING_SIZE))
     model = replace(frame.model, encoding=Encoding(), gains=frame.model.gains * gain)
     added = np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0) - hazy
-    return shrink(added, fitted(frame.scene.grid, _LEVELLING_CELLS)).mean(axis=0)
+    return shrink(added, fitted(frame.scene.grid, _LEVELLING_CELLS))

@@ -65,7 +65,7 @@ class Timeline:
                 painted |= {} if np.array_equal(used, found) else {name: mask}
         anchors = []
         for at, weight in self._anchor_weights(index).items():
-            other, ratio = self._anchors.get_or_make(at, self._anchor), 1.0
+            other, ratio = self._anchors.get_or_make(at, self._anchor), None
             if painted:
                 other = self._start(
                     "painted", at, replace(self._shared_edits(at), **painted), other
