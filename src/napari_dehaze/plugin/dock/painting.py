@@ -55,7 +55,7 @@ class PaintSection(Section):
             "Paint things into the clearest region. For another, select its row under Regions.",
             self._take_near_brush,
         )
-        self.done = button("Done", "Put the brush down and hide the masks.", self._put_down)
+        self.done = button("Done", "Put the brush down and hide the masks.", self.put_down)
         self.pick = button(
             "Pick airlight",
             "Click the thickest haze, or drag a box over it.",
@@ -109,7 +109,7 @@ class PaintSection(Section):
         self._soon.stop()
         self._follow([])
 
-    def _put_down(self) -> None:
+    def put_down(self) -> None:
         for layer in self._watched:
             layer.mode, layer.visible, layer.show_selected_label = "pan_zoom", False, False
         if (result := self._live.layer("image")) is not None:

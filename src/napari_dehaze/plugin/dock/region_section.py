@@ -39,6 +39,7 @@ class RegionSection(Section):
         self.strength.changed.connect(self._on_strength)
         for signal in (self._live.updated, self._live.edited, self.toggled):
             signal.connect(self._update)
+        self.toggled.connect(self._on_fold)
         dock.on_layers_changed(self._follow_layer)
 
     def _lay_out(self) -> None:
@@ -164,6 +165,10 @@ class RegionSection(Section):
         self.strength.enabled = self.switch.enabled = self.pick.enabled = bool(chosen)
         self.merge.enabled, self.split.enabled = len(chosen) > 1, len(chosen) == 1
         self.clear.enabled = any(label in session.review.now.region_settings for label in chosen)
+
+    def _on_fold(self, is_open: bool) -> None:
+        if not is_open and not self._dock.painting.is_open:
+            self._dock.painting.put_down()
 
     def _on_rows(self) -> None:
         if (chosen := self.table.selected) and self._layer is not None:

@@ -22,7 +22,7 @@ _HEADINGS = {
     "Area": "Share of the image.",
     "A": "Its airlight. A star marks a region with its own airlight or strength.",
     "t": "Mean transmission: 1 is clear air.",
-    "✓": "Whether you have reviewed it.",
+    "Reviewed": "Whether you have reviewed it.",
 }
 
 
@@ -34,6 +34,8 @@ class RegionTable(Table):
         self.setToolTip("Click a row to select its region; hold Ctrl for several.")
         self.set_headings(_HEADINGS)
         self.set_length(0)
+        # In a dark theme an empty box is otherwise all but invisible.
+        self.setStyleSheet("QTableView::indicator:unchecked { border: 1px solid grey; }")
         self._labels: list[int] = []
         self._selected: list[int] = []
         self.itemChanged.connect(self._on_item)

@@ -4,6 +4,7 @@ from typing import Any
 
 from napari.layers import Layer
 from napari.viewer import Viewer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
 from napari_dehaze.plugin.base import Dock
@@ -78,6 +79,7 @@ class DehazeWidget(Dock):
 
     def _lay_out(self) -> None:
         self._method_form = form(self.method)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.button.min_width = _LEAST_WIDTH
         bar = self.runner.bar
         # A bar that came and went would shift the controls under the mouse.
