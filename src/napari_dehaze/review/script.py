@@ -33,7 +33,7 @@ _IMPORTS = {
     "napari.current_viewer": "import napari",
     "np.": "import numpy as np",
     "dehaze(": "from napari_dehaze import dehaze",
-    "read_image(": "from napari_dehaze.io.images import read_image",
+    "read_image(": "from napari_dehaze import read_image",
 }
 
 

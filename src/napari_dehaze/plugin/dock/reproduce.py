@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.images import read_image
+from napari_dehaze.io.pixels import read_image
 from napari_dehaze.io.recipes import load_recipe, save_recipe
 from napari_dehaze.io.reviews import SUFFIX, Corrections, ImageIdentity, load_review, save_review
 from napari_dehaze.plugin.compute import Run
@@ -141,7 +141,7 @@ def _reading_from_file(source: Source) -> str | None:
     """Only if the file still gives exactly the layer's pixels."""
     if source.path and isinstance(source.data, np.ndarray):
         with suppress(DehazeError):
-            pixels = read_image(source.path).pixels
+            pixels = read_image(source.path)
             if pixels.dtype == source.data.dtype and np.array_equal(pixels, source.data, True):
-                return f"image = read_image({str(source.path)!r}).pixels"
+                return f"image = read_image({str(source.path)!r})"
     return None
