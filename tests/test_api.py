@@ -182,6 +182,16 @@ def test_errors_name_the_value(image, options, message):
         nd.dehaze(image, **options)
 
 
+def test_settings_for_a_missing_region_warn():
+    with pytest.warns(nd.DehazeWarning, match="region 99"):
+        nd.dehaze(IMAGE, region_settings={99: {"strength": 0}})
+
+
+def test_depth_needs_a_transmission_in_0_to_1():
+    with pytest.raises(nd.DehazeError, match="to 200"):
+        nd.depth(np.array([[10, 200]], np.uint8))
+
+
 def test_matting_that_cannot_fit_is_refused():
     from napari_dehaze.stages.refinement import check_matting_fits
 

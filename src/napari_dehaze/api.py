@@ -1,5 +1,6 @@
 """The entry point, `dehaze`."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from napari_dehaze.edits import Edits
 from napari_dehaze.encoding import check_dtype
-from napari_dehaze.errors import DehazeError
+from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.layout import ChannelAxis, Layout
 from napari_dehaze.methods import estimate
@@ -93,6 +94,10 @@ def dehaze(
     edits = Edits(as_array(sky_mask), as_array(regions), region_settings or {})
     result = start(image, channel_axis, chosen, edits)
     _ = result.image  # now, so that errors come from this call and the input may be reused
+    if region_settings and isinstance(result.regions, np.ndarray):
+        for label in set(region_settings) - set(np.unique(result.regions).tolist()):
+            message = f"There is no region {label}, so its settings do nothing. See result.regions."
+            warnings.warn(message, DehazeWarning, stacklevel=2)
     return result
 
 

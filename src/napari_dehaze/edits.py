@@ -51,7 +51,7 @@ class Edits:
             if (values := getattr(self, name)) is not None:
                 values = np.asarray(values)
                 cells = values if name == "transmission" else sample(values, grid)
-                inputs[name] = _fractions(name, cells)
+                inputs[name] = fractions(name, cells)
         return inputs | {f"region_{name}": self._per_region(name) for name in _REGION_SETTINGS}
 
     def _per_region(self, name: str) -> dict[int, Any]:
@@ -79,9 +79,13 @@ def _labels(values: np.ndarray) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def _fractions(name: str, values: np.ndarray) -> np.ndarray:
+def fractions(name: str, values: np.ndarray) -> np.ndarray:
     """Float32 in 0–1. A little overshoot is normal after filtering; NaN means no haze."""
-    values = np.nan_to_num(values.astype(np.float32), nan=float(name != "dark_channel"))
+    if not values.size:
+        raise DehazeError(f"{name} is empty: its shape is {values.shape}.")
+    values = np.nan_to_num(
+        np.array(values, ndmin=1).astype(np.float32), nan=float(name != "dark_channel")
+    )
     if values.min() < -0.5 or values.max() > 1.5:
         raise DehazeError(
             f"{name} runs from {values.min():g} to {values.max():g}. Scale it to 0–1."

@@ -88,7 +88,7 @@ class HazeModel:
             guarded=self.shadow_guard > 0,
             graded=bool(self.knee < 1 or (self.gains != 1).any() or (self.strength != 1).any())
             and not maps,
-            spares_highlights=self.knee < 1 and not maps,
+            spared=self.knee < 1 and not maps,
             luminance_only=self.luminance_only and not maps,
             maps=maps,
         )

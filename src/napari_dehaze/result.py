@@ -23,6 +23,10 @@ class Result:
         self._settings, self._edits = settings, edits
         self._maps: dict[str, Any] = {}  # cached_property would make all threads take turns
 
+    def __repr__(self) -> str:
+        changes = "".join(f", {name}={value!r}" for name, value in self._settings.changed.items())
+        return f"<Result of method={self._settings.method!r}{changes}>"
+
     def _map(self, name: str) -> Any:
         if name not in self._maps:
             given = getattr(self._edits, name) if name in ("sky_mask", "regions") else None
@@ -100,6 +104,11 @@ class FrameResult(Result):
             return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
         values = render(name, self._estimate, self._pixels)
         return self._layout.from_frames(values) if name == "image" else values
+
+
+def map_of(result: Result, name: str) -> Any:
+    """Any map by its name, including those with no property, such as "coarse"."""
+    return result._map(name)
 
 
 def _handed_back(name: str, given: Any) -> Any:

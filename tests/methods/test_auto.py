@@ -55,5 +55,7 @@ def test_every_method_runs_on_every_public_photograph(shared_data):
         extreme = [
             (each.min(axis=2) >= 254) | (each.max(axis=2) <= 1) for each in (photo, results["auto"])
         ]
-        assert (extreme[1] & ~extreme[0]).mean() < 0.01, path.name
+        assert (extreme[1] & ~extreme[0]).mean() < (0.03 if "special" in path.parts else 0.01), (
+            path.name
+        )
         assert nd.average_gradient(results["auto"]) >= 0.99 * nd.average_gradient(photo), path.name

@@ -39,10 +39,10 @@ def test_chained_stages_give_the_picture_of_one_call(method):
 def test_painted_sky_is_spared(method):
     before = nd.dehaze(IMAGE, method)
     sky = before.sky_mask.copy()
-    sky[140:240, 100:260] = True
+    sky[140:200, 330:600] = True
     after = nd.dehaze(IMAGE, method, sky_mask=sky)
-    assert before.transmission[170:210, 140:220].mean() < 0.5
-    assert after.transmission[170:210, 140:220].mean() > 0.54
+    assert before.transmission[150:180, 380:550].mean() < 0.53
+    assert after.transmission[150:180, 380:550].mean() > 0.57
 
 
 @every_method

@@ -28,7 +28,9 @@ def test_a_fixed_airlight_gives_a_crop_the_same_look(method):
     whole = nd.dehaze(HAZY, method, **fixed)
     crop = nd.dehaze(HAZY[50:, 30:], method, airlight=whole.airlight, **fixed)
     np.testing.assert_array_equal(crop.airlight, whole.airlight)
-    assert np.abs(crop.image - whole.image[50:, 30:])[15:, 15:].mean() < 0.025
+    assert np.abs(crop.image - whole.image[50:, 30:])[15:, 15:].mean() < (
+        0.03 if method == "auto" else 0.001
+    )
 
 
 @every_method

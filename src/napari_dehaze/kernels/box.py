@@ -23,7 +23,7 @@ def box_mean(planes: np.ndarray, radius: int) -> np.ndarray:
     """The mean of (..., rows, columns) over a window of side 2·radius + 1, as float32."""
     stack = frozen(planes, np.float32).reshape(-1, *planes.shape[-2:])
     out = np.empty(stack.shape, np.float32)
-    _in_bands(_box_rows, (stack,), radius, len(stack), np.float32, out)
+    _in_bands(_box_rows, (stack, stack[:0]), radius, len(stack), np.float32, out)
     return out.reshape(planes.shape)
 
 
@@ -31,24 +31,24 @@ def guided_coefficients(
     guide: np.ndarray, source: np.ndarray, radius: int, epsilon: float
 ) -> np.ndarray:
     """The guided filter's averaged slopes, one per plane of `guide` (1 or 3), then its offset."""
-    real = np.float32 if epsilon >= _LEAST_FLOAT32_EPSILON else np.float64
-    inputs = frozen(guide, np.float32), frozen(source, np.float32), real(epsilon)
-    fits = np.empty((len(guide) + 1, *source.shape), np.float32)
-    _in_bands(_fit_rows, inputs, radius, 13 if len(guide) == 3 else 4, real, fits)
-    return box_mean(fits, radius)
+    return box_mean(_fits(guide, source, radius, epsilon), radius)
 
 
 def guided_filter(guide: np.ndarray, source: np.ndarray, radius: int, epsilon: float) -> np.ndarray:
     """`source` smoothed along the edges of `guide`, which is (1 or 3, rows, columns)."""
-    return evaluate_linear(guided_coefficients(guide, source, radius, epsilon), guide)
+    inputs = frozen(_fits(guide, source, radius, epsilon)), frozen(guide, np.float32)
+    out = np.empty((1, *source.shape), np.float32)
+    _in_bands(_box_rows, inputs, radius, len(guide) + 1, np.float32, out)
+    return out[0]
 
 
-def evaluate_linear(coefficients: np.ndarray, guide: np.ndarray) -> np.ndarray:
-    """Slopes times `guide`, plus the offset, which is the last plane of `coefficients`."""
-    total = coefficients[-1].copy()
-    for slope, plane in zip(coefficients[:-1], guide, strict=False):
-        total += slope * plane
-    return total
+def _fits(guide: np.ndarray, source: np.ndarray, radius: int, epsilon: float) -> np.ndarray:
+    """Each window's least-squares slopes and offset."""
+    real = np.float32 if epsilon >= _LEAST_FLOAT32_EPSILON else np.float64
+    inputs = frozen(guide, np.float32), frozen(source, np.float32), real(epsilon)
+    fits = np.empty((len(guide) + 1, *source.shape), np.float32)
+    _in_bands(_fit_rows, inputs, radius, 13 if len(guide) == 3 else 4, real, fits)
+    return fits
 
 
 def _in_bands(
@@ -103,30 +103,32 @@ def _slide_product(sums: np.ndarray, first: np.ndarray, second: np.ndarray, step
 def _sum_windows(columns: np.ndarray, radius: int, totals: np.ndarray) -> None:
     """Four rows at a time, so that their additions overlap; `columns` is padded with zeros."""
     count, width = totals.shape
-    for k in range(count):
-        behind, ahead, changes = columns[k], columns[k, 2 * radius + 1 :], totals[k]
-        for x in range(width):
-            changes[x] = ahead[x] - behind[x]
-        total = changes[0]
-        for x in range(radius):
-            total += behind[np.uint64(radius + 1 + x)]
-        changes[0] = total
-    for k in range(0, count - 3, 4):
-        a, b, c, d = totals[k], totals[k + 1], totals[k + 2], totals[k + 3]
+    side, grouped = 2 * radius + 1, count // 4 * 4
+    for k in range(0, grouped, 4):
+        a, b, c, d = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
+        out_a, out_b, out_c, out_d = totals[k], totals[k + 1], totals[k + 2], totals[k + 3]
         sum_a = sum_b = sum_c = sum_d = totals.dtype.type(0)
+        for x in range(radius):
+            at = np.uint64(radius + 1 + x)
+            sum_a, sum_b, sum_c, sum_d = sum_a + a[at], sum_b + b[at], sum_c + c[at], sum_d + d[at]
         for x in range(width):
-            sum_a, sum_b, sum_c, sum_d = sum_a + a[x], sum_b + b[x], sum_c + c[x], sum_d + d[x]
-            a[x], b[x], c[x], d[x] = sum_a, sum_b, sum_c, sum_d
-    for k in range(count // 4 * 4, count):
-        a, sum_a = totals[k], totals.dtype.type(0)
+            at = np.uint64(x + side)
+            sum_a, sum_b = sum_a + (a[at] - a[x]), sum_b + (b[at] - b[x])
+            sum_c, sum_d = sum_c + (c[at] - c[x]), sum_d + (d[at] - d[x])
+            out_a[x], out_b[x], out_c[x], out_d[x] = sum_a, sum_b, sum_c, sum_d
+    for k in range(grouped, count):
+        a, out_a, sum_a = columns[k], totals[k], totals.dtype.type(0)
+        for x in range(radius):
+            sum_a += a[np.uint64(radius + 1 + x)]
         for x in range(width):
-            sum_a += a[x]
-            a[x] = sum_a
+            sum_a += a[np.uint64(x + side)] - a[x]
+            out_a[x] = sum_a
 
 
 @kernel
 def _box_rows(
     planes: np.ndarray,
+    guide: np.ndarray,
     down: int,
     across: int,
     row_shares: np.ndarray,
@@ -137,6 +139,7 @@ def _box_rows(
     top: int,
     bottom: int,
 ) -> None:
+    """With a guide, `planes` are its slopes and an offset, and `out` gets their one combination."""
     count, height, width = planes.shape
     for y in range(max(top - 2 * down, -down), bottom):
         step = _window_step(y, top, down, height)
@@ -144,8 +147,12 @@ def _box_rows(
             _slide(columns[k, across + 1 :], planes[k], step)
         if y >= top:
             _sum_windows(columns, across, totals)
-            for k in range(count):
-                total, mean, row_share = totals[k], out[k, y], row_shares[y]
+            for k in range(len(guide)):
+                total, slope, plane = totals[count - 1], totals[k], guide[k, y]
+                for x in range(width):
+                    total[x] += slope[x] * plane[x]
+            for k in range(len(out)):
+                total, mean, row_share = totals[len(guide) + k], out[k, y], row_shares[y]
                 for x in range(width):
                     mean[x] = total[x] * (shares[x] * row_share)
 

@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Scalar = float | np.float32
+Scalar = Any  # a float32 or float64; numba, not mypy, keeps track of which
 
 # Not all of fastmath: NaN and infinity must survive, since they mark missing data.
 _OPTIONS: dict[str, Any] = {

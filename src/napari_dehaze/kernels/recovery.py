@@ -29,7 +29,7 @@ class Form(NamedTuple):
     uneven: bool  # airlight and strength come from a field, not from `Constants`
     guarded: bool
     graded: bool  # some gain, or the strength, is not 1
-    spares_highlights: bool
+    spared: bool  # highlights are eased rather than clipped
     luminance_only: bool
     maps: bool  # write the transmission instead of the picture
 

@@ -118,7 +118,10 @@ class Auto(Estimate):
     def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
         """One value for the whole sky, since any change across it would show as a halo."""
         usual = (self.spared * transmission).sum() / (self.spared.sum() + 1e-6)
-        return transmission + self.spared * (max(usual, PROTECTED_SKY) - transmission)
+        level = max(usual, PROTECTED_SKY)
+        # What a person adds to the sky is never cleared harder for it.
+        target = np.where(self.found_sky, level, np.maximum(transmission, level))
+        return transmission + self.spared * (target - transmission)
 
     @stage
     def display_model(self) -> HazeModel:

@@ -8,7 +8,6 @@ import numpy as np
 
 from napari_dehaze.edits import Edits
 from napari_dehaze.encoding import Encoding
-from napari_dehaze.kernels.box import evaluate_linear, guided_coefficients
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods.graph import Graph, stage
 from napari_dehaze.model import HazeModel
@@ -58,6 +57,13 @@ class Estimate(Graph):
     def radius(self) -> int:
         longest, scale = max(self.scene.size), self.scene.scale
         return refinement.radius_for(self["radius"], longest, scale, self.radii_per_side)
+
+    @property
+    def epsilon(self) -> float:
+        usual = (
+            refinement.MATTING_EPSILON if self["refinement"] == "matting" else self.guided_epsilon
+        )
+        return usual if self["epsilon"] in ("auto", None) else self["epsilon"]
 
     @property
     def shadow_guard(self) -> float:
@@ -203,31 +209,17 @@ class Estimate(Graph):
         """Slopes and an offset that give the transmission from a pixel's bands."""
         if self["transmission"] is not None:
             return self["transmission"][None]
-        return refinement.for_bands(self.refine(self.coarse), len(self.scene.planes))
-
-    def refine(self, coarse: np.ndarray) -> np.ndarray:
-        kind, epsilon = self["refinement"] or "none", self["epsilon"]
-        if epsilon == "auto":
-            epsilon = refinement.MATTING_EPSILON if kind == "matting" else self.guided_epsilon
-        coefficients = coarse[None]
-        if kind == "guided" and self.spares_sky:
-            coefficients = refinement.guided_apart(
-                self.guide, coarse, self.sky, self.radius, epsilon
-            )
-        elif kind == "guided":
-            coefficients = guided_coefficients(self.guide, coarse, self.radius, epsilon)
-        if kind != "matting" and not self["bilateral"]:
-            return coefficients
-        from napari_dehaze.stages.matting import bilateral_pass, soft_matting
-
-        if kind == "matting":
-            refinement.check_matting_fits(self.scene.grid)
-            coefficients = soft_matting(self.guide, coarse, epsilon=epsilon)[None]
-        if self["bilateral"]:
-            coefficients = bilateral_pass(evaluate_linear(coefficients, self.guide))[None]
-        if self.scene.scale == 1:
-            return coefficients
-        return refinement.following_edges(self.guide, coefficients[0])
+        coefficients = refinement.refined(
+            self.guide,
+            self.coarse,
+            self["refinement"] or "none",
+            radius=self.radius,
+            epsilon=self.epsilon,
+            bilateral=bool(self["bilateral"]),
+            sky=self.sky if self.spares_sky else None,
+            reduced=self.scene.scale < 1,
+        )
+        return refinement.for_bands(coefficients, len(self.scene.planes))
 
     @stage
     def physical_model(self) -> HazeModel:
@@ -251,7 +243,7 @@ class Estimate(Graph):
         grid = fitted(self.scene.grid, longest)
         hazy = shrink(self.scene.planes, grid)
         model = replace(self.display_model, encoding=Encoding())
-        if self["transmission"] is not None and min(np.subtract(model.linear.shape[1:], grid)) >= 0:
+        if len(model.linear) == 1 and min(np.subtract(model.linear.shape[1:], grid)) >= 0:
             model = replace(model, linear=shrink(model.linear, grid))
         recovered = np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0)
         return (

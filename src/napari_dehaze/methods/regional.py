@@ -11,14 +11,16 @@ from napari_dehaze.stages.white_balance import white_gains
 class Regional(Estimate):
     @stage
     def region_airlights(self) -> dict[int, np.ndarray]:
+        spread = self["airlight_spread"]
+        if spread == 0 or self["airlight"] != "auto":
+            return super().region_airlights
         found = airlight.region_airlights(
             self.scene.planes, self.dark, self.regions, self.scene.valid, self["airlight_rule"]
         )
-        spread = self["airlight_spread"] if self["airlight"] == "auto" else 0
         kept = {
             label: airlight.plausible(own, self.airlight, spread) for label, own in found.items()
         }
-        return (kept if spread else {}) | super().region_airlights
+        return kept | super().region_airlights
 
     @stage
     def airlight_map(self) -> np.ndarray:

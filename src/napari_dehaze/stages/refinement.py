@@ -1,14 +1,17 @@
 """Refinement: making a transmission follow edges, as coefficients that hold at any resolution."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.kernels.box import box_mean, guided_coefficients
+from napari_dehaze.kernels.box import box_mean, guided_coefficients, guided_filter
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
 
 MATTING_EPSILON = 1e-7
-_SKYLINE_EPSILON = 1e-4
+_MOST_MATTING_PIXELS = 16_000_000
+_SHARP_EPSILON = 1e-4
 
 
 def radius_for(radius: int | str, longest: int, scale: float, per_side: int) -> int:
@@ -17,27 +20,60 @@ def radius_for(radius: int | str, longest: int, scale: float, per_side: int) -> 
     return max(min(pixels, 1), round(pixels * scale))
 
 
-def following_edges(guide: np.ndarray, transmission: np.ndarray) -> np.ndarray:
-    """Coefficients that reproduce a finished transmission and sharpen it at full resolution."""
-    return guided_coefficients(guide, transmission, 1, 1e-4)
-
-
-def guided_apart(
-    guide: np.ndarray, coarse: np.ndarray, sky: np.ndarray, radius: int, epsilon: float
+def refined(
+    guide: np.ndarray,
+    coarse: np.ndarray,
+    kind: str,
+    *,
+    radius: int,
+    epsilon: float,
+    bilateral: bool,
+    sky: np.ndarray | None,
+    reduced: bool,
 ) -> np.ndarray:
-    """The guided filter's coefficients, with the step at the skyline kept sharp.
+    """Slopes for the planes of `guide`, if any, then an offset.
 
-    Filtered together, a spared sky leaves a fringe of haze on the faint ground beside it. So the
-    ground is continued under the sky and filtered alone; the rest follows far weaker edges.
+    Slopes are what lets a `reduced` estimate follow the edges of the full picture.
     """
-    if sky.all() or not sky.any():
-        return guided_coefficients(guide, coarse, radius, epsilon)
+    if kind == "matting":
+        from napari_dehaze.stages.matting import soft_matting
+
+        check_matting_fits((coarse.shape[0], coarse.shape[1]))
+        transmission = soft_matting(guide, coarse, epsilon=epsilon)
+    elif kind == "none":
+        transmission = coarse
+    elif reduced and not bilateral:
+        return _guided(guided_coefficients, guide, coarse, sky, radius, epsilon)
+    else:
+        transmission = _guided(guided_filter, guide, coarse, sky, radius, epsilon)
+    if bilateral:
+        from napari_dehaze.stages.matting import bilateral_pass
+
+        transmission = bilateral_pass(transmission)
+    if reduced and kind != "none":
+        return guided_coefficients(guide, transmission, 1, _SHARP_EPSILON)
+    return transmission[None]
+
+
+def _guided(
+    apply: Callable[..., np.ndarray],
+    guide: np.ndarray,
+    coarse: np.ndarray,
+    sky: np.ndarray | None,
+    radius: int,
+    epsilon: float,
+) -> np.ndarray:
+    """The guided filter in either form, with the step at a spared `sky` kept sharp.
+
+    Filtered together, the sky leaves a fringe of haze on the faint ground beside it. So the ground
+    is continued under the sky and filtered alone; the remainder follows far weaker edges.
+    """
+    if sky is None or sky.all() or not sky.any():
+        return apply(guide, coarse, radius, epsilon)
     ground = np.where(sky, surroundings(coarse, ~sky, 1, 1e-3), coarse)
-    coefficients = guided_coefficients(guide, ground, radius, epsilon)
-    coefficients += guided_coefficients(
-        guide, coarse - ground, radius, min(epsilon, _SKYLINE_EPSILON)
-    )
-    return coefficients
+    filtered = apply(guide, ground, radius, epsilon)
+    filtered += apply(guide, coarse - ground, radius, min(epsilon, _SHARP_EPSILON))
+    return filtered
 
 
 def surroundings(values: np.ndarray, weights: np.ndarray, reach: int, scene: float) -> np.ndarray:
@@ -58,15 +94,20 @@ def for_bands(coefficients: np.ndarray, bands: int) -> np.ndarray:
 
 
 def check_matting_fits(grid: Size) -> None:
-    """Refuse at once a matting system that the free memory cannot hold."""
+    """Refuse at once a matting system that is too slow to solve, or too large for memory."""
     import psutil
 
     from napari_dehaze.stages.matting import matting_bytes
 
-    needed, free = matting_bytes(grid[0] * grid[1]), psutil.virtual_memory().available
-    if needed > free:
-        raise DehazeError(
-            f"Soft matting at {grid[1]}×{grid[0]} needs about {needed / 2**30:.0f} GiB of memory, "
-            f"and {free / 2**30:.0f} GiB is free. Set working_size to 1024 or less, "
-            "or use refinement='guided'."
-        )
+    pixels = grid[0] * grid[1]
+    needed, free = matting_bytes(pixels), psutil.virtual_memory().available
+    if pixels > _MOST_MATTING_PIXELS:
+        cause = f"would take too long: its limit is {_MOST_MATTING_PIXELS // 10**6} megapixels"
+    elif needed > free:
+        cause = f"needs about {needed / 2**30:.1f} GiB of memory, and {free / 2**30:.1f} is free"
+    else:
+        return
+    raise DehazeError(
+        f"Soft matting at {grid[1]}×{grid[0]} {cause}. Set working_size to 1024 or less, "
+        "or use refinement='guided'."
+    )

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+from napari_dehaze.stages import LUMA
+
 # The paper names neither its gradient nor its denoiser.
 DENOISING_WINDOW = 5
 

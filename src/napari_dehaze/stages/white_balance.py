@@ -2,7 +2,8 @@
 
 import numpy as np
 
-LUMA = np.array([0.299, 0.587, 0.114])
+from napari_dehaze.stages import LUMA
+
 _FLAT = 1e-3  # a block whose chroma varies less than this says nothing about the light
 _LARGEST_CORRECTION = 1.06
 
