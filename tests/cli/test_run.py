@@ -1,10 +1,12 @@
 import json
 import os
 import signal
+import struct
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -83,6 +85,24 @@ def test_a_refusal_is_one_line_and_writes_nothing(capsys, words, cause):
     assert cause in line
     assert [path.name for path in Path().iterdir()] == ["hazy.png"]
     assert np.array_equal(load("hazy.png"), RGB)
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        ("--strenght 0.5", "Did you mean --strength?"),
+        ("--patch_size=15", "Did you mean --patch-size?"),
+        ("--Recursive", "Did you mean --recursive?"),
+        ("--quickly", "--help"),
+        ("other.png", "--help"),
+    ],
+)
+def test_an_unknown_flag_is_named_with_its_nearest_match(capsys, words, hint):
+    with pytest.raises(SystemExit, match="2"):
+        run(f"hazy.png -o out.png {words}")
+    usage, error = capsys.readouterr().err.splitlines()
+    assert "napari-dehaze run" in usage
+    assert words in error and hint in error
 
 
 def test_an_earlier_output_needs_overwrite(capsys):
@@ -233,6 +253,15 @@ def test_too_large_an_estimate_is_refused_before_decoding(capsys, flags, remedy)
     path.write_bytes(path.read_bytes().replace(b"\0\0\0\x40\0\0\0\x30", b"\0\x08\0\0" * 2, 1))
     assert run(f"hazy.png -o out.png --working-size none {flags}") == 1
     assert remedy in capsys.readouterr().err
+
+
+def test_matting_that_would_take_too_long_is_refused_whatever_the_memory(capsys, monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=2**40))
+    path, size = Path("hazy.png"), struct.pack(">II", 6000, 4000)
+    path.write_bytes(path.read_bytes().replace(struct.pack(">II", 64, 48), size, 1))
+    assert run("hazy.png -o out.png --working-size none --refinement matting") == 1
+    error = capsys.readouterr().err
+    assert "6000×4000" in error and "guided" in error
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")

@@ -54,4 +54,4 @@ def test_a_qt_that_cannot_start_is_explained(monkeypatch):
 
 def test_no_qt_binding_is_explained(monkeypatch):
     monkeypatch.setattr(view, "find_spec", lambda name: None)
-    assert "napari-dehaze[gui]" in view.why_no_viewer()
+    assert "[gui]" in view.why_no_viewer()

@@ -6,6 +6,7 @@ import gc
 import sys
 import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
 
 from napari_dehaze import __version__
@@ -25,7 +26,9 @@ _REFUSED, _INTERRUPTED = 2, 130
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(words[0] if words else None).parse_args(words or ["--help"])
+    args, unknown = _parser(words[0] if words else None).parse_known_args(words or ["--help"])
+    if unknown:
+        _refuse_unknown(args.command, unknown)
     if argv is None and words[0] == "run":
         # Collecting among numba's many objects is a fifth of a short run, and frees nothing.
         gc.set_threshold(100_000)
@@ -64,5 +67,13 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             module = import_module(f"{__name__}.{name}")
             command.description = module.__doc__
             module.add_arguments(command)
-            command.set_defaults(main=module.main)
+            command.set_defaults(main=module.main, command=command)
     return parser
+
+
+def _refuse_unknown(command: argparse.ArgumentParser, words: list[str]) -> None:
+    """Exit with the command's own usage and the flag that was probably meant."""
+    flag = next((word.partition("=")[0] for word in words if word.startswith("-")), "")
+    nearest = get_close_matches(flag.lower(), command._option_string_actions, n=1, cutoff=0.7)
+    hint = f"Did you mean {nearest[0]}?" if nearest else "--help lists what it takes."
+    command.error(f"unrecognized arguments: {' '.join(words)}. {hint}")

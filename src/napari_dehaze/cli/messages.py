@@ -53,5 +53,5 @@ def showing_progress() -> Iterator[None]:
 def explaining_compilation() -> Iterator[None]:
     from napari_dehaze.kernels.compiling import on_compile
 
-    with on_compile(lambda: say("Compiling for this machine. Later runs will not wait for this.")):
+    with on_compile(lambda: say("Compiling for this machine. Later runs like this will not wait.")):
         yield

@@ -50,7 +50,7 @@ def view_demo() -> None:
 def why_no_viewer() -> str | None:
     """A sentence on why napari cannot open a window here, if it cannot."""
     if not any(find_spec(binding) for binding in _BINDINGS):
-        return 'No Qt binding is installed. Add one with: pip install "napari-dehaze[gui]".'
+        return 'No Qt binding is installed. In the checkout, run: pip install ".[gui]".'
     if sys.platform in ("win32", "darwin"):
         return None
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
