@@ -186,6 +186,15 @@ def test_imagej_keeps_its_calibration(source):
         assert file.pages[0].resolution == (4, 5)
 
 
+def test_imagej_axes_have_their_own_units(source):
+    metadata = {"axes": "TZYX", "unit": r"\u00B5m", "spacing": 200, "zunit": "nm"}
+    metadata |= {"finterval": 5, "tunit": "min"}
+    stack = np.zeros((3, 2, 20, 30), np.uint16)
+    tifffile.imwrite(source, stack, imagej=True, resolution=(4, 4), metadata=metadata)
+    spacing = read_header(source).spacing
+    assert [spacing[axis] for axis in "YZT"] == [(0.25, "µm"), (200, "nm"), (5, "min")]
+
+
 def test_a_scale_that_comes_from_no_file_is_written_as_ome(source):
     stack = np.zeros((3, 20, 30), np.float32)
     write_image(source, stack, Header.of(stack, spacing={"X": (2, "nm"), "Z": (5, "nm")}))

@@ -15,6 +15,7 @@ GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 DESCRIPTIVE = (_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA)
 _STALE_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 _INCHES_PER_UNIT = {2: 1, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}
+_SYMBOLS = {"um": "µm", "micron": "µm", "microns": "µm", "sec": "s", "msec": "ms", "hr": "h"}
 
 
 def nodata_of(page: TiffPage) -> float | None:
@@ -58,13 +59,19 @@ def dpi_of(resolution: tuple[Any, Any, int] | None) -> tuple[float, float] | Non
 def imagej_spacing_of(
     imagej: dict[str, Any] | None, page: TiffPage
 ) -> dict[str, tuple[float, str]]:
-    spacing = {}
-    if imagej and "unit" in imagej and min(page.resolution) > 0:
-        unit = str(imagej["unit"])
-        unit = "µm" if unit in ("um", "micron", "microns", r"\u00B5m") else unit
-        spacing = {axis: (1 / n, unit) for axis, n in zip("XY", page.resolution, strict=True)}
+    """ImageJ names the unit of an axis only where it is not that of X, or seconds."""
+    imagej, spacing = imagej or {}, {}
+    if "unit" in imagej and min(page.resolution) > 0:
+        steps = {axis: 1 / n for axis, n in zip("XY", page.resolution, strict=True)}
         if "spacing" in imagej:
-            spacing["Z"] = (float(imagej["spacing"]), unit)
-    if imagej and "finterval" in imagej:
-        spacing["T"] = (float(imagej["finterval"]), "s")
+            steps["Z"] = float(imagej["spacing"])
+        for axis, step in steps.items():
+            spacing[axis] = (step, _symbol(imagej.get(f"{axis.lower()}unit", imagej["unit"])))
+    if "finterval" in imagej:
+        spacing["T"] = (float(imagej["finterval"]), _symbol(imagej.get("tunit", "s")))
     return spacing
+
+
+def _symbol(imagej_unit: object) -> str:
+    unit = str(imagej_unit).replace(r"\u00B5", "µ")
+    return _SYMBOLS.get(unit, unit)
