@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from napari_dehaze.encoding import infer_range
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.stages import LUMA
 
 Range = tuple[float, float]
-
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Picture:
             )
         pixels = pixels[..., : 3 if pixels.shape[2] >= 3 else 1]
         if value_range is None:
-            value_range = _inferred_range(pixels)
+            value_range = range_of(pixels)
         if np.shape(value_range) != (2,) or not value_range[0] < value_range[1]:
             raise DehazeError(f"value_range is {value_range}; give (black, white), black lower.")
         return cls(pixels, value_range)
@@ -55,12 +54,15 @@ class Picture:
     def grey(self, rows: slice = slice(None)) -> np.ndarray:
         """float32 (rows, W): the luma of BT.601."""
         colours = self.colours(rows)
-        return np.einsum("ijk,k", colours, _LUMA) if colours.shape[2] == 3 else colours[..., 0]
+        return np.einsum("ijk,k", colours, LUMA) if colours.shape[2] == 3 else colours[..., 0]
 
 
-def _inferred_range(pixels: np.ndarray) -> Range:
+def range_of(pixels: np.ndarray, nodata: float | None = None) -> Range:
+    """Black and white, inferred from the values that are finite and not `nodata`."""
     if pixels.dtype == np.uint8:
         return 0, 255
     known = np.isfinite(pixels) if pixels.dtype.kind == "f" else True
+    if nodata is not None:
+        known = known & (pixels != nodata)
     least, most = pixels.min(initial=0, where=known), pixels.max(initial=0, where=known)
     return infer_range(pixels.dtype, float(least), float(most))

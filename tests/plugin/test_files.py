@@ -147,3 +147,19 @@ def test_samples_are_called_simulated_and_bring_their_truth(viewer, open_widget)
         assert truths[0].data.shape == hazy.data.shape
         assert not any(layer.visible for layer in truths)
         assert picker.layer is hazy
+
+
+def test_an_opaque_alpha_does_not_darken_twelve_bit_colours(viewer, tmp_path):
+    pixels = np.dstack([HAZY.astype(np.uint16) * 16, np.full(HAZY.shape[:2], 65535, np.uint16)])
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", extrasamples=["unassalpha"])
+    assert add_file(viewer, tmp_path / "a.tif").contrast_limits == [0, 4095]
+
+
+def test_premultiplied_colours_are_never_multiplied_twice(viewer, run_stage, tmp_path):
+    pixels = np.dstack([HAZY // 2, np.full(HAZY.shape[:2], 128, np.uint8)])
+    tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="rgb", extrasamples=["assocalpha"])
+    for open_it in (lambda path: add_file(viewer, path), viewer.open):
+        viewer.layers.clear()
+        open_it(tmp_path / "a.tif")
+        saved = write(run_stage("Recover", strength=0), tmp_path / "out.tif")
+        assert difference(tifffile.imread(saved), pixels).max() <= 1

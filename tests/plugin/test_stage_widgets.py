@@ -257,3 +257,44 @@ def test_opening_a_widget_does_not_load_the_compiler():
     )
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert ran.stdout.strip() == "[]"
+
+
+def test_a_ring_steers_only_once_it_is_really_moved(viewer, hazy, run_stage):
+    hazy[60:80, 40:60] = (250, 200, 200)
+    viewer.add_image(hazy)
+    rings = run_stage("Airlight")
+    rings.data = rings.data + 0.2
+    picture = run_stage("Recover")
+    assert record(picture)["settings"]["airlight"] == "auto"
+    np.testing.assert_array_equal(picture.data, dehaze(hazy).image)
+    rings.data = np.full_like(rings.data, (70, 50))
+    chosen = record(run_stage("Recover"))["settings"]["airlight"]
+    np.testing.assert_allclose(chosen, hazy[70, 50] / 255, atol=1e-6)
+
+
+@pytest.mark.parametrize("channels_first", [False, True])
+def test_a_point_takes_its_colour_from_its_own_frame(viewer, hazy, run_stage, channels_first):
+    stack = np.stack([hazy, hazy // 2])
+    viewer.add_image(np.moveaxis(stack, -1, 1) if channels_first else stack)
+    points = viewer.add_points([[1, 2, 5, 5] if channels_first else [1, 5, 5]])
+    viewer.dims.set_current_step(0, 0)
+    chosen = record(run_stage("Recover", airlight=points))["settings"]["airlight"]
+    np.testing.assert_allclose(chosen, stack[1, 5, 5] / 255, atol=1e-6)
+
+
+def test_menus_show_the_part_of_a_name_that_differs(viewer, hazy, run_stage, open_widget):
+    viewer.add_image(hazy, name="IMG_20240131_081502_HDR")
+    run_stage("Dark channel")
+    assert open_widget("Regions").inputs["dark_channel"].native.currentText() == "… dark channel"
+
+
+def test_each_new_widget_opens_in_full_view(viewer, open_widget, qtbot):
+    viewer.window.set_geometry(0, 0, 1280, 720)
+    viewer.show()
+    for name in ("Dehaze", "Batch", "Sky mask", "Recover"):
+        button = open_widget(name).button.native
+        qtbot.waitUntil(lambda button=button: not button.visibleRegion().isEmpty())
+    sky = open_widget("Sky mask")
+    sky.parentWidget().hide()  # as choosing it in the menu does, twice over
+    sky.parentWidget().show()
+    qtbot.waitUntil(lambda: not sky.button.native.visibleRegion().isEmpty())

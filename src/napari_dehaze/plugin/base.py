@@ -7,18 +7,20 @@ from typing import Any
 from magicgui.widgets import Container, Widget
 from napari.viewer import Viewer
 from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import QApplication, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QFrame,
+    QLabel,
+    QMainWindow,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
+from napari_dehaze.plugin.parts import one_shot
 from napari_dehaze.plugin.picker import SourcePicker
 from napari_dehaze.plugin.worker import Runner
-
-
-def paragraph(text: str = "") -> QLabel:
-    """Plain text that wraps to the dock's width."""
-    label = QLabel(text)
-    label.setWordWrap(True)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    return label
 
 
 def _equalise(labels: list[QLabel]) -> None:
@@ -54,6 +56,8 @@ class Dock(QScrollArea):
         self._column = QVBoxLayout(self._body)
         self._column.setContentsMargins(8, 6, 8, 6)
         self._column.addStretch(1)
+
+        one_shot(self, 0, self._make_room).start()  # once napari has docked this widget
 
         self.destroyed.connect(partial(_abandon, self._runners))
         if application := QApplication.instance():
@@ -119,6 +123,24 @@ class Dock(QScrollArea):
         elif event.type() == QEvent.Type.LayoutRequest:  # the controls may need more width
             self.updateGeometry()
         return super().event(event)
+
+    def _make_room(self) -> None:
+        """napari leaves a second dock a sliver, so ours share one place as tabs."""
+        frame = self.parentWidget()
+        window = frame and frame.parentWidget()
+        if not isinstance(frame, QDockWidget) or not isinstance(window, QMainWindow):
+            return
+        # Shown again from the menu, it would stay behind the other tabs.
+        raising = one_shot(self, 0, frame.raise_)
+        frame.toggleViewAction().toggled.connect(lambda shown: shown and raising.start())
+        for other in window.findChildren(QDockWidget):
+            is_ours = other is not frame and isinstance(other.widget(), Dock)
+            is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(frame)
+            if is_ours and is_beside and other.isVisible() and not other.isFloating():
+                window.tabifyDockWidget(other, frame)
+                frame.raise_()
+                return
+        window.resizeDocks([frame], [self.sizeHint().height()], Qt.Orientation.Vertical)
 
     def _shut(self) -> None:
         _abandon(self._runners)

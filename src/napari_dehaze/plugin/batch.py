@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.types import FileDialogMode
-from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, PushButton, TextEdit
+from magicgui.widgets import CheckBox, ComboBox, FileEdit, TextEdit
 from napari.viewer import Viewer
 
 from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.base import Dock, paragraph
+from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.dock import DehazeWidget
+from napari_dehaze.plugin.parts import button, form, paragraph
 from napari_dehaze.plugin.worker import notifying
 from napari_dehaze.settings import Settings
 
@@ -37,13 +38,11 @@ class BatchWidget(Dock):
             text="Replace earlier results",
             tooltip=tooltip("If off, a new run resumes the last. An input is never replaced."),
         )
-        self.button = PushButton(text="Run", tooltip="Dehaze every image in the folder.")
-        self.button.clicked.connect(self.run)
+        self.button = button("Run", "Dehaze every image in the folder.", self.run)
         self.log = TextEdit(tooltip="The settings used, and what became of each file.")
         self.log.read_only = True
         self.log.native.hide()
-        self._form = Container(widgets=[self.input, self.output, self.format])
-        self._form.margins = (0, 0, 0, 0)
+        self._form = form(self.input, self.output, self.format)
         about = paragraph("Uses the settings in the Dehaze dock, or the defaults if it is closed.")
         self.add(about, self._form, self.recursive, self.maps, self.overwrite)
         self.align(self._form)
@@ -60,7 +59,8 @@ class BatchWidget(Dock):
                 raise DehazeError("Choose a folder to read from and a folder to write to.")
             options = Options(self.settings(), overwrite=self.overwrite.value)
             choices = (self.recursive.value, MAPS if self.maps.value else (), self.format.value)
-            self.log.native.setPlainText(repr(options.settings))
+            chosen = {"method": options.settings.method, **options.settings.changed}
+            self.log.native.setPlainText(", ".join(f"{k}: {v}" for k, v in chosen.items()))
             self.log.native.show()
             self.runner.start(partial(_work, source, target, options, *choices), self._tell)
 

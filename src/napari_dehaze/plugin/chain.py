@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Points
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.controls import names_in
-from napari_dehaze.plugin.mask_stack import MaskStack
+from napari_dehaze.plugin.mask_stack import Index, MaskStack
 from napari_dehaze.plugin.outputs import EDITS_KEY
 from napari_dehaze.plugin.records import is_edited, record
 from napari_dehaze.plugin.sources import Source, levels_of
@@ -47,7 +47,8 @@ class Handed:
 
     values: dict[str, Any] = field(default_factory=dict)
     edits: dict[str, Any] = field(default_factory=dict)
-    airlight_at: np.ndarray | None = None  # rows of (row, column), as shares of the frame
+    # For each point, its frame, and its row and column as shares of the frame.
+    airlight_at: list[tuple[Index, np.ndarray]] = field(default_factory=list)
 
 
 def made_for(layer: Layer, source_id: str, stage: str, method: str) -> bool:
@@ -121,15 +122,22 @@ def _check_covers(source: Source, layer: Layer) -> None:
         )
 
 
-def _positions(source: Source, layer: Points) -> np.ndarray:
-    plane = source.geometry.take([len(source.geometry.shape) - n for n in (2, 1)])
-    world = np.array([layer.data_to_world(point)[-2:] for point in layer.data]).reshape(-1, 2)
-    pixels = np.reshape(plane.physical.inverse(plane.affine.inverse(world)), (-1, 2))
-    shares = (pixels + 0.5) / source.layout.size
-    shares = shares[((shares >= 0) & (shares < 1)).all(axis=1)]
-    if not len(shares):
+def _positions(source: Source, layer: Points) -> list[tuple[Index, np.ndarray]]:
+    """Points that lack the leading axes lie in the frame in view."""
+    axes = range(len(source.geometry.shape))[-layer.ndim :]
+    own, positions = source.geometry.take(axes), []
+    frame_axes = [
+        n for n, axis in enumerate(axes[:-2]) if source.rgb or axis != source.channel_axis
+    ]
+    for point in layer.data:
+        at = own.physical.inverse(own.affine.inverse(layer.data_to_world(point)[-len(axes) :]))
+        shares = (np.asarray(at) + 0.5) / own.shape
+        if all(0 <= shares[n] < 1 for n in (*frame_axes, -2, -1)):
+            inner = tuple(int(at[n] + 0.5) for n in frame_axes)
+            positions.append((source.frame[: len(source.frame) - len(inner)] + inner, shares[-2:]))
+    if not positions:
         raise DehazeError(
             f"The layer {layer.name!r} has no point on {source.name!r}. "
             "Put one on the thickest haze, or let the airlight be found."
         )
-    return shares
+    return positions

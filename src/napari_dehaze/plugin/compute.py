@@ -11,15 +11,15 @@ from scipy import ndimage
 from napari_dehaze.edits import Edits
 from napari_dehaze.encoding import check_dtype
 from napari_dehaze.io.computing import compute
-from napari_dehaze.layout import Layout
 from napari_dehaze.maps import render
 from napari_dehaze.methods import Estimate
 from napari_dehaze.plugin.chain import Handed
 from napari_dehaze.plugin.looks import LOOKS, Look
-from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame
+from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame, frame_at, index_of
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.progress import report
+from napari_dehaze.result import map_of
 from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import Settings
 
@@ -49,12 +49,12 @@ class Run:
     @classmethod
     def handed(cls, source: Source, settings: Settings, handed: Handed) -> "Run":
         """The run that follows from the layers of earlier stages."""
-        if handed.airlight_at is not None:
-            planes = cls(source, settings, Edits()).estimate.scene.planes
-            rows, columns = (handed.airlight_at * planes.shape[1:]).astype(int).T
-            colour = planes[:, rows, columns].mean(axis=1)
-            settings = settings.replace(airlight=colour.clip(0, 1))
-        return cls(source, settings, Edits(**handed.edits))
+        plain = None
+        if handed.airlight_at:
+            plain = cls(source, settings, Edits())
+            colours = [plain._colour_at(*point) for point in handed.airlight_at]
+            settings = settings.replace(airlight=np.mean(colours, axis=0).clip(0, 1))
+        return cls(source, settings, Edits(**handed.edits), plain)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -94,6 +94,11 @@ class Run:
             outputs.append(Output(f"sky {name}", data, self.settings, None, (0, top), look))
         return outputs
 
+    def _colour_at(self, frame: Index, shares: np.ndarray) -> np.ndarray:
+        planes = self._results[0].estimate_at(frame).scene.planes
+        row, column = (shares * planes.shape[1:]).astype(int)
+        return planes[:, row, column]
+
     def _pixels(self, name: str, preview: np.ndarray | None) -> tuple[Any, np.ndarray]:
         """A layer's data, and the frame in view at some resolution."""
         source, layout = self.source, self.source.layout
@@ -104,11 +109,9 @@ class Run:
             return layout.from_frames(values) if name == "image" else values, values
 
         # Rendering a little now runs the slow stages here, and not on the GUI thread.
-        leadings = [Layout.of(x.shape, source.channel_axis).leading for x in source.levels]
-        smallest = leadings.count(layout.leading) - 1  # that still has every frame
-        (pixels,) = compute([source.frame_pixels(smallest)], "Reading", self.settings["workers"])
+        (pixels,) = compute(source.frame_levels()[-1:], "Reading", self.settings["workers"])
         in_view = render(name, self.estimate, pixels)
-        levels = [result._compute(name) for result in self._results]
+        levels = [map_of(result, name) for result in self._results]
         if name != "image" and source.gap_axis:
             levels = [np.expand_dims(level, source.gap_axis) for level in levels]
         return levels if source.multiscale else levels[0], in_view
@@ -133,9 +136,7 @@ class Run:
         return *self.source.map_leading, *size
 
     def _by_layer_index(self, function: Callable[[Index], Any]) -> Callable[[Index], Any]:
-        """A layer's index may have an axis for the channels, which a frame's has not."""
-        axis = self.source.gap_axis
-        return lambda index: function(tuple(at for n, at in enumerate(index) if n != axis))
+        return lambda index: function(frame_at(index, self.source.gap_axis))
 
     def _airlight(self) -> Output:
         """A ring round each of the largest patches in which it was found, in the frame in view."""
@@ -144,9 +145,7 @@ class Run:
         cells = (
             _patch_centres(estimate) if self.settings["airlight"] == "auto" else np.empty((0, 2))
         )
-        frame = list(source.frame)
-        if source.gap_axis:
-            frame.insert(source.gap_axis, 0)
+        frame = index_of(source.frame, source.gap_axis)
         points = np.empty((len(cells), len(frame) + 2))
         points[:, :-2], points[:, -2:] = frame, (cells + 0.5) * size / estimate.scene.grid - 0.5
         features = {

@@ -1,5 +1,6 @@
 """What the file behind a layer says about its pixels."""
 
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -35,6 +36,7 @@ def header_of(layer: Layer) -> Header | None:
 @lru_cache(32)
 def _header(path: Path, modified: int) -> Header | None:
     try:
-        return read_header(path)
+        # napari's reader leaves the colours multiplied, and saving must not do it again.
+        return replace(read_header(path), premultiplied=False)
     except DehazeError:
         return None

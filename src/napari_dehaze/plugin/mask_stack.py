@@ -14,6 +14,16 @@ import numpy as np
 Index = tuple[int, ...]
 
 
+def frame_at(index: Index, gap_axis: int | None) -> Index:
+    """A layer's index may have an axis for the channels, which a frame's has not."""
+    return tuple(at for axis, at in enumerate(index) if axis != gap_axis)
+
+
+def index_of(frame: Index, gap_axis: int | None) -> Index:
+    """The inverse of `frame_at`."""
+    return (*frame[:gap_axis], 0, *frame[gap_axis:]) if gap_axis else frame
+
+
 def by_frame(compute: Callable[[Index], np.ndarray], shape: Index, dtype: Any) -> da.Array:
     """A lazy stack of the maps that `compute(index)` gives."""
     leading = len(shape) - 2

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from napari.layers import Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
 from napari_dehaze.io.images import misread_reason
+from napari_dehaze.plugin.parts import paragraph
 from napari_dehaze.plugin.reader import LayerData, read_layer
 from napari_dehaze.plugin.worker import Runner
 
@@ -20,9 +20,7 @@ class MisreadNotice(QWidget):
         super().__init__()
         self._viewer, self._runner = viewer, runner
         self._layer: Layer | None = None
-        self.text = QLabel()
-        self.text.setWordWrap(True)
-        self.text.setTextFormat(Qt.TextFormat.PlainText)
+        self.text = paragraph()
         self.button = QPushButton("Reopen correctly")
         self.button.setToolTip("Replace this layer with the file as napari-dehaze reads it.")
         self.button.clicked.connect(self._reopen)

@@ -49,7 +49,8 @@ class Output:
             low, high = int(self.data.min()), 2 * int(self.data.max())
             fitting = (t for t in _LABEL_TYPES if np.iinfo(t).min <= low <= high <= np.iinfo(t).max)
             self.data = self.data.astype(next(fitting, self.data.dtype))
-        self.fingerprint = fingerprint(self.data)
+        is_points = self.style.kind == "points"
+        self.fingerprint = self.data.tolist() if is_points else fingerprint(self.data)
 
     @property
     def style(self) -> Look:

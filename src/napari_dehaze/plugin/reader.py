@@ -96,13 +96,10 @@ def _black_and_white(pixels: Any, header: Header) -> tuple[float, float] | None:
     """Left to itself, napari stretches all but bytes, and haze then looks half removed."""
     if header.value_range or not isinstance(pixels, np.ndarray) or pixels.itemsize == 1:
         return header.value_range
-    from napari_dehaze.encoding import infer_range
+    from napari_dehaze.picture import range_of  # loads the compiler
 
-    valid = np.isfinite(pixels)
-    if header.nodata is not None:
-        valid &= pixels != header.nodata
-    least, most = (float(extreme(pixels, where=valid, initial=0)) for extreme in (np.min, np.max))
-    return infer_range(pixels.dtype, least, most)
+    # An opaque alpha would make 12-bit colours look like dark 16-bit ones.
+    return range_of(pixels[..., :-1] if header.alpha else pixels, header.nodata)
 
 
 def _is_rgb(channels: int, header: Header | None) -> bool:

@@ -4,13 +4,14 @@ import zlib
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Layer, Points
 from napari.viewer import Viewer
 
 from napari_dehaze.plugin.mask_stack import MaskStack
 
 KEY = "napari-dehaze"
 TRUTH_KEY = "napari-dehaze truth"  # on the layers that a sample was made from
+_SLIP = 0.1  # of a ring's width; a click that selects one may well drag it this far
 
 
 def record(layer: Layer) -> dict[str, Any] | None:
@@ -51,4 +52,15 @@ def fingerprint(data: Any) -> int | str:
 def is_edited(layer: Layer) -> bool:
     """Whether the pixels are other than we made them, as is true of any foreign layer."""
     made = record(layer)
-    return made is None or made["fingerprint"] != fingerprint(layer.data)
+    if made is None:
+        return True
+    if isinstance(layer, Points):
+        return _have_moved(layer, made["fingerprint"])
+    return made["fingerprint"] != fingerprint(layer.data)
+
+
+def _have_moved(rings: Points, placed: list[list[float]]) -> bool:
+    if len(rings.data) != len(placed):
+        return True
+    distances = np.linalg.norm(rings.data - np.reshape(placed, rings.data.shape), axis=1)
+    return bool((distances > _SLIP * rings.size).any())

@@ -64,10 +64,18 @@ class Source:
         colours = (self.parts[0][0].shape[-1] if len(self.parts) == 1 else 3,) if self.rgb else ()
         return Layout.of(self.geometry.shape + colours, self.channel_axis)
 
-    def frame_pixels(self, level: int = 0) -> Any:
+    def frame_pixels(self) -> Any:
         """The frame in view as (height, width, channels), still lazy if the data is."""
-        data = self.levels[level]
-        return Layout.of(data.shape, self.channel_axis).to_frames(data)[self.frame]
+        return self.layout.to_frames(self.data)[self.frame]
+
+    def frame_levels(self) -> list[Any]:
+        """The same from each level that still has every frame, finest first."""
+        layouts = (Layout.of(level.shape, self.channel_axis) for level in self.levels)
+        return [
+            layout.to_frames(level)[self.frame]
+            for layout, level in zip(layouts, self.levels, strict=True)
+            if layout.leading == self.layout.leading
+        ]
 
     @property
     def gap_axis(self) -> int | None:
@@ -117,10 +125,12 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
 
 def levels_of(layer: Any) -> tuple[Any, ...]:
     """A layer's data as NumPy or dask arrays, finest first."""
-    return tuple(as_array(level) for level in (layer.data if layer.multiscale else [layer.data]))
+    return tuple(
+        numpy_or_dask(level) for level in (layer.data if layer.multiscale else [layer.data])
+    )
 
 
-def as_array(data: Any) -> Any:
+def numpy_or_dask(data: Any) -> Any:
     """Wrap Zarr, xarray and the like, which NumPy functions would read whole."""
     if isinstance(data, np.ndarray | da.Array):
         return data

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from magicgui.widgets import CheckBox, Container, PushButton
+from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
-from superqt import QCollapsible
 
-from napari_dehaze.plugin.base import Dock, paragraph
+from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.chain import LINKS, Handed, hand_on, made_for
 from napari_dehaze.plugin.controls import SettingsForm, method_control, names_in, tooltip
 from napari_dehaze.plugin.outputs import Output, show, shown
+from napari_dehaze.plugin.parts import Section, WheelGuard, button, form, paragraph
 from napari_dehaze.plugin.picker import Choice
 from napari_dehaze.plugin.records import by_id, record
 from napari_dehaze.plugin.sources import Source
@@ -21,6 +21,8 @@ from napari_dehaze.settings import Settings
 
 if TYPE_CHECKING:
     from napari_dehaze.plugin.compute import Run
+
+Job = Callable[["Run"], tuple[list[Output], str]]
 
 _OWNER = "stage widgets"
 _INPUT_HELP = (
@@ -47,11 +49,10 @@ class StageDock(Dock):
         )
         self.form = SettingsForm(names_in(self.group))
         self.input_form = SettingsForm(names_in("input"))
-        self.button = PushButton(text="Run", tooltip="Compute this stage and show it as a layer.")
+        self.button = button("Run", "Compute this stage and show it as a layer.", self.run)
         self._preselected: dict[str, Layer | None] = dict.fromkeys(self.takes)
         self._lay_out()
 
-        self.button.clicked.connect(self.run)
         self.method.changed.connect(self._on_method)
         self.picker.image.changed.connect(self._on_image)
         self.picker.channels.changed.connect(self._refresh)
@@ -75,7 +76,7 @@ class StageDock(Dock):
         """Further controls, which go above the Run button."""
         return []
 
-    def job(self) -> Callable[["Run"], tuple[list[Output], str]]:
+    def job(self) -> Job:
         """What the worker is to do, which gives outputs and a remark. It touches no widget."""
         stage = self.stage
         return lambda run: ([run.output(stage)], "")
@@ -106,28 +107,31 @@ class StageDock(Dock):
         self.runner.say(remark)
 
     def _lay_out(self) -> None:
-        self._column_of_inputs = Container(
-            widgets=[*[self.method] * self.has_method, *self.inputs.values()]
-        )
-        self._column_of_inputs.margins = (0, 0, 0, 0)
-        more = QCollapsible("Input settings")
-        more.setToolTip("Working size, value range, no-data and frames.")
-        more.addWidget(self.input_form.native)
-        if layout := more.layout():
-            layout.setContentsMargins(0, 0, 0, 0)
+        self._column_of_inputs = form(*[self.method] * self.has_method, *self.inputs.values())
+        more = Section("Input settings", "Working size, value range, no-data and frames.")
+        more.add(self.input_form)
         self.add(paragraph(" ".join((self.__doc__ or "").split())), self.picker)
         self.add(self._column_of_inputs, self.one_mask, self.form, *self.options())
         self.add(self.button, self.runner.bar, more)
         self.align(self.picker, self._column_of_inputs, self.form)
         self.align(self.input_form)
+        WheelGuard(self)
 
     def _input(self, stage: str) -> Choice:
         def options() -> list[tuple[str, Layer | None]]:
             layers = [layer for layer in reversed(self.viewer.layers) if self._fits(layer, stage)]
-            return [("automatic", None), *((layer.name, layer) for layer in layers)]
+            return [("automatic", None), *((self._short_name(layer), layer) for layer in layers)]
 
         label = LINKS[stage].label
         return Choice(options, lambda: None, name=stage, label=label, tooltip=tooltip(_INPUT_HELP))
+
+    def _short_name(self, layer: Layer) -> str:
+        """In a narrow menu the image's name, with which ours all begin, would hide the rest."""
+        image = self.picker.layer
+        if image is None or (record(layer) or {}).get("source") != self._source_id:
+            return layer.name
+        rest = layer.name.removeprefix(f"{image.name} ")
+        return rest if rest == layer.name else f"… {rest}"
 
     def _fits(self, layer: Layer, stage: str) -> bool:
         is_picture = isinstance(layer, Image) and (layer.rgb or layer is self.picker.layer)

@@ -1,6 +1,5 @@
 """The stages as widgets. Each docstring is the sentence at the top of its dock."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +11,11 @@ from napari_dehaze.plugin.chain import LINKS, Handed
 from napari_dehaze.plugin.outputs import EDITS_KEY, Output
 from napari_dehaze.plugin.records import by_id, is_edited, record
 from napari_dehaze.plugin.sources import read_source
-from napari_dehaze.plugin.stage_dock import StageDock
+from napari_dehaze.plugin.stage_dock import Job, StageDock
 from napari_dehaze.plugin.worker import notifying
 
 if TYPE_CHECKING:
     from napari_dehaze.plugin.compute import Run
-
-Job = Callable[["Run"], tuple[list[Output], str]]
 
 _ALL = tuple(LINKS)
 
@@ -61,7 +58,7 @@ class RegionsWidget(StageDock):
 
 
 class AirlightWidget(StageDock):
-    """The colour of the haze. Rings show where it was found; move them to choose."""
+    """The colour of the haze. Rings show where it was found; move them to steer later stages."""
 
     stage = group = "airlight"
     takes = _ALL[:3]

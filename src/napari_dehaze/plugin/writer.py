@@ -16,7 +16,7 @@ from napari_dehaze.io.images import header_for, write_image
 from napari_dehaze.io.tiled import write_tiled
 from napari_dehaze.plugin.headers import HEADER_KEY, LABELS_MARK
 from napari_dehaze.plugin.records import KEY
-from napari_dehaze.plugin.sources import as_array
+from napari_dehaze.plugin.sources import numpy_or_dask
 
 _BYTES_WORTH_STREAMING = 2**28
 
@@ -46,7 +46,7 @@ def write_labels_layer(path: str, data: Any, attributes: dict[str, Any]) -> list
 
 
 def _levels(data: Any, attributes: dict[str, Any]) -> list[Any]:
-    return [as_array(level) for level in (data if attributes["multiscale"] else [data])]
+    return [numpy_or_dask(level) for level in (data if attributes["multiscale"] else [data])]
 
 
 def _as_stored(levels: list[Any], attributes: dict[str, Any]) -> tuple[list[Any], Header]:

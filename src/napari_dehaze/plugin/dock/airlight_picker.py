@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Vectors
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.dock.parts import one_shot
+from napari_dehaze.plugin.parts import one_shot
 from napari_dehaze.plugin.worker import notifying
 from napari_dehaze.review.inspection import colour_in
 

@@ -8,15 +8,14 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QTableWidgetItem
 
-from napari_dehaze.plugin.base import paragraph
 from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.dock import measuring
 from napari_dehaze.plugin.dock.histogram import Histogram
-from napari_dehaze.plugin.dock.parts import Section, Table, form
 from napari_dehaze.plugin.dock.readout import Readout
 from napari_dehaze.plugin.dock.views import Views
 from napari_dehaze.plugin.dock.wipe import Wipe
 from napari_dehaze.plugin.outputs import Output, show
+from napari_dehaze.plugin.parts import Section, Table, form, paragraph
 from napari_dehaze.plugin.picker import Choice
 from napari_dehaze.plugin.records import record
 from napari_dehaze.plugin.sources import Source, read_source

@@ -10,8 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.reviews import MASKS
-from napari_dehaze.plugin.base import paragraph
-from napari_dehaze.plugin.dock.parts import Section, button, one_shot, row
+from napari_dehaze.plugin.parts import Section, button, one_shot, paragraph, row
 from napari_dehaze.plugin.worker import notifying
 
 if TYPE_CHECKING:

@@ -9,10 +9,9 @@ import numpy as np
 
 from napari_dehaze.io.reviews import MASKS, Corrections
 from napari_dehaze.kernels.grid import sample
-from napari_dehaze.layout import Layout
 from napari_dehaze.plugin.compute import Run
-from napari_dehaze.plugin.dock.session import Mask, frame_at
-from napari_dehaze.plugin.mask_stack import Index, MaskStack
+from napari_dehaze.plugin.dock.session import Mask
+from napari_dehaze.plugin.mask_stack import Index, MaskStack, frame_at
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.progress import report
@@ -68,8 +67,7 @@ def deliveries(
 
 def reduced_frame(source: Source) -> np.ndarray:
     """The frame in view at the size of a preview, from the smallest level that will do."""
-    leadings = [Layout.of(level.shape, source.channel_axis).leading for level in source.levels]
-    frames = [source.frame_pixels(level) for level in range(leadings.count(leadings[0]))]
+    frames = source.frame_levels()
     return reduced(next((f for f in frames[::-1] if max(f.shape[:2]) >= PREVIEW_SIDE), frames[0]))
 
 

@@ -11,7 +11,7 @@ from napari_dehaze.io.pixels import read_image
 from napari_dehaze.io.recipes import load_recipe, save_recipe
 from napari_dehaze.io.reviews import SUFFIX, Corrections, ImageIdentity, load_review, save_review
 from napari_dehaze.plugin.compute import Run
-from napari_dehaze.plugin.dock.parts import Section, ask_to_open, ask_to_save, button, row
+from napari_dehaze.plugin.parts import Section, ask_to_open, ask_to_save, button, row
 from napari_dehaze.plugin.sources import Source, split_channels
 from napari_dehaze.review.script import script_for
 from napari_dehaze.settings import Settings

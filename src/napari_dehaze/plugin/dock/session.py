@@ -9,17 +9,12 @@ from napari.layers import Layer
 
 from napari_dehaze.io.reviews import Frame
 from napari_dehaze.plugin.dock.staleness import Inputs
-from napari_dehaze.plugin.mask_stack import Index, MaskStack
+from napari_dehaze.plugin.mask_stack import Index, MaskStack, frame_at, index_of
 from napari_dehaze.review.state import Review
 
 if TYPE_CHECKING:
     from napari_dehaze.plugin.compute import Run
     from napari_dehaze.review.table import Row
-
-
-def frame_at(index: Index, gap_axis: int | None) -> Frame:
-    """A layer's index may have an axis for the channels, which a frame's has not."""
-    return tuple(at for axis, at in enumerate(index) if axis != gap_axis)
 
 
 class Mask:
@@ -33,8 +28,7 @@ class Mask:
 
     def at(self, frame: Frame) -> np.ndarray:
         """One frame's mask, which later painting leaves alone."""
-        axis = self._gap_axis
-        index = (*frame[:axis], 0, *frame[axis:]) if axis else frame
+        index = index_of(frame, self._gap_axis)
         return self._seen[index] if index in self._seen else self.data[index]
 
     def changes(self) -> dict[Index, np.ndarray]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from magicgui.widgets import CheckBox
 
 from napari_dehaze.plugin.controls import SettingsForm, tooltip
-from napari_dehaze.plugin.dock.parts import Section, button, row
 from napari_dehaze.plugin.looks import LOOKS
 from napari_dehaze.plugin.outputs import Output, show
+from napari_dehaze.plugin.parts import Section, button, row
 from napari_dehaze.plugin.records import release
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.settings import SETTINGS, Settings

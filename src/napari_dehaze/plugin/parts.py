@@ -1,4 +1,4 @@
-"""The pieces from which the dock's sections are built."""
+"""The pieces from which our docks are built."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,6 +11,7 @@ from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
     QHeaderView,
+    QLabel,
     QSlider,
     QTableWidget,
     QTableWidgetItem,
@@ -23,6 +24,14 @@ from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.worker import notifying
 
 _MOST_ROWS_IN_VIEW = 8
+
+
+def paragraph(text: str = "") -> QLabel:
+    """Plain text that wraps to the dock's width."""
+    label = QLabel(text)
+    label.setWordWrap(True)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    return label
 
 
 def button(text: str, help_text: str, action: Callable[[], object]) -> PushButton:
