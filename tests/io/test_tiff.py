@@ -176,6 +176,18 @@ def test_an_ome_output_does_not_point_at_its_input(source):
     assert "in.tif" not in tifffile.tiffcomment(source.with_name("out.tif"))
 
 
+@pytest.mark.parametrize(
+    ("tag", "value", "cause"),
+    [("YCbCrSubSampling", (2, 2), "subsampled"), ("Compression", 32909, "PIXARLOG")],
+)
+def test_what_cannot_be_decoded_is_not_called_damaged(source, tag, value, cause):
+    tifffile.imwrite(source, RGB, photometric="ycbcr")
+    with tifffile.TiffFile(source, mode="r+") as file:
+        file.pages[0].tags[tag].overwrite(value)
+    with pytest.raises(DehazeError, match=f"its {cause} .* is not supported"):
+        read_header(source)
+
+
 def test_imagej_keeps_its_calibration(source):
     metadata = {"axes": "ZCYX", "unit": "um", "spacing": 2.5, "Info": "stain: DAPI"}
     stack = np.zeros((3, 2, 20, 30), np.uint16)

@@ -10,6 +10,7 @@ from tifffile import (
     COMPRESSION,
     EXTRASAMPLE,
     PHOTOMETRIC,
+    TIFF,
     TiffFile,
     TiffPage,
     TiffPageSeries,
@@ -20,7 +21,7 @@ from napari_dehaze.io import exif, inks, ome, tiff_tags
 from napari_dehaze.io.header import Header, opaque
 
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 34713, 65000, 65535)
-_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY)
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _SHAPE_KEYS = ("shape", "axes", "truncated")
 _READABLE = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED", "YCBCR")
@@ -70,6 +71,7 @@ class _Contents:
             raise DehazeError(
                 f"its {self.kind} {main.dtype} pixels are not supported. Save it as RGB or grey."
             )
+        _check_decodable(page)
         self.stored_axes = "I" * (len(self.series) > 1) + main.axes
         self.stored_shape = (len(self.series),) * (len(self.series) > 1) + main.shape
         # In a scientific stack a palette is only a way to display intensities.
@@ -223,6 +225,17 @@ def _check_whole(file: TiffFile) -> None:
     next_page = struct.unpack(layout.offsetformat, link)[0] if len(link) == layout.offsetsize else 0
     if next_page + layout.tagnosize > handle.size or max(ends, default=0) > handle.size:
         raise EOFError("its end is missing")
+
+
+def _check_decodable(page: TiffPage) -> None:
+    """Raise for a sound file that tifffile cannot decode, so that it is not called damaged."""
+    if page.compression not in TIFF.DECOMPRESSORS:
+        feature = f"{getattr(page.compression, 'name', page.compression)} compression"
+    elif page.is_subsampled and page.compression not in _JPEG:
+        feature = "subsampled colour"
+    else:
+        return
+    raise DehazeError(f"its {feature} is not supported. Save it as RGB, with LZW or Deflate.")
 
 
 def _alike(one: TiffPageSeries, other: TiffPageSeries) -> bool:
