@@ -77,6 +77,7 @@ def test_flags_override_a_recipe():
         ("-o out.png --recipe gone.json", "gone.json"),
         ("-o out.png --sky-mask gone.png", "gone.png"),
         ("-o hazy.png --overwrite", "input"),
+        ("--output=", "no name"),
     ],
 )
 def test_a_refusal_is_one_line_and_writes_nothing(capsys, words, cause):
@@ -103,6 +104,11 @@ def test_an_unknown_flag_is_named_with_its_nearest_match(capsys, words, hint):
     usage, error = capsys.readouterr().err.splitlines()
     assert "napari-dehaze run" in usage
     assert words in error and hint in error
+
+
+def test_a_file_in_place_of_a_folder_is_named(capsys):
+    assert run("hazy.png -o hazy.png/deeper/out.png") == 1
+    assert "hazy.png is a file, not a folder" in capsys.readouterr().err
 
 
 def test_an_earlier_output_needs_overwrite(capsys):

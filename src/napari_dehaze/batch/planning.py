@@ -36,6 +36,8 @@ def plan(
     for name in maps:
         if name not in MAPS:
             raise DehazeError(f"There is no map {name!r}. {suggestion(name, MAPS)}")
+    if output == "":  # As a shell passes a variable that is not set.
+        raise DehazeError("The output has no name. Give a file or folder, or '.' for this one.")
     names_folder = str(output).endswith(("/", os.sep))
     output = Path(output).expanduser()
     found = find(inputs, recursive, output)

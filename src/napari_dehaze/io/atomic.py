@@ -28,7 +28,9 @@ def writing(path: str | Path, overwrite: bool = True) -> Iterator[Path]:
         yield partial
         _publish(partial, path, overwrite)
     except OSError as error:
-        raise DehazeError(f"Cannot write {path}: {error.strerror or error}") from error
+        blocker = next(filter(os.path.isfile, path.parents), None)
+        cause = f"{blocker} is a file, not a folder" if blocker else error.strerror or error
+        raise DehazeError(f"Cannot write {path}: {cause}") from error
     finally:
         _remove(partial)
 
