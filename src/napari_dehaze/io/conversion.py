@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.header import Header, opaque, plane_axes, plane_shape
+from napari_dehaze.picture import range_of
 
 _LARGEST_JPEG_SEGMENT = 65_500
 
@@ -99,7 +100,8 @@ def fit_pixels(
     pixels = source.layout().to_frames(pixels).reshape(*target.shape[:2], -1)
     colours = pixels[..., : pixels.shape[2] - source.alpha]
     if pixels.dtype != target.dtype:
-        colours = _rescaled(colours, target.dtype, value_range or _range_of(colours, source))
+        value_range = value_range or source.value_range or range_of(colours, source.nodata)
+        colours = _rescaled(colours, target.dtype, value_range)
     bands = [colours] * (3 if colours.shape[2] == 1 and target.shape[2:] == (4,) else 1)
     if target.alpha:
         alpha = pixels[..., -1:]
@@ -125,14 +127,6 @@ def _opaque_value(alpha: np.ndarray, header: Header) -> float:
     if header.format == "TIFF" and most == 255:  # GDAL may use 255 in any dtype.
         return most
     return 2**header.bits - 1 if header.bits else max(most, opaque(alpha.dtype))
-
-
-def _range_of(colours: np.ndarray, header: Header) -> tuple[float, float]:
-    from napari_dehaze.encoding import infer_range
-
-    valid = colours[np.isfinite(colours) & (colours != header.nodata)]
-    extremes = float(valid.min(initial=0)), float(valid.max(initial=0))
-    return header.value_range or infer_range(colours.dtype, *extremes)
 
 
 def _rescaled(values: np.ndarray, dtype: np.dtype, value_range: tuple[float, float]) -> np.ndarray:
