@@ -75,9 +75,8 @@ class Auto(Estimate):
 
     @stage
     def found_airlight(self) -> np.ndarray:
-        weights = self.texture * self.ground
         return airlight.as_blue_as_shadows(
-            super().found_airlight, self.survey, weights, self.window
+            super().found_airlight, self.survey, self.ground, self.window
         )
 
     @stage

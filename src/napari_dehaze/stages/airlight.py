@@ -71,7 +71,7 @@ def per_band(airlight: tuple[float, ...], bands: int) -> np.ndarray:
 def as_blue_as_shadows(
     airlight: np.ndarray, planes: np.ndarray, weights: np.ndarray, patch: int
 ) -> np.ndarray:
-    """Make the airlight as blue as the haze over distant shadows, if that is bluer.
+    """Make the airlight as blue as the haze over the shadows, if that is bluer.
 
     A sunlit wall or a cloud is warmer than thin haze. Other tints of the shadows are the objects'
     own, and in dense haze the airlight is seen directly, so it then stays as it is.
@@ -80,7 +80,7 @@ def as_blue_as_shadows(
         return airlight
     shadows = np.stack([minimum_filter(plane, patch) for plane in planes])
     dark = shadows.min(axis=0)
-    weights = weights * dark * dark * dark + 1e-9
+    weights = weights * dark + 1e-9
     red, blue, level = (
         np.average(m, weights=weights) + 1e-3 for m in (shadows[0], shadows[2], dark)
     )
