@@ -163,3 +163,16 @@ def test_premultiplied_colours_are_never_multiplied_twice(viewer, run_stage, tmp
         open_it(tmp_path / "a.tif")
         saved = write(run_stage("Recover", strength=0), tmp_path / "out.tif")
         assert difference(tifffile.imread(saved), pixels).max() <= 1
+
+
+def test_what_one_file_says_is_not_applied_to_the_next(viewer, run_stage, open_widget, tmp_path):
+    nodata = (42113, "s", 0, "7", True)
+    tifffile.imwrite(tmp_path / "opaque.tif", HAZY, extratags=[nodata])
+    add_file(viewer, tmp_path / "opaque.tif")
+    run_stage("Dark channel", working_size="32")
+    taken_up = open_widget("Recover").input_form.values()
+    assert (taken_up["working_size"], taken_up["nodata"]) == (32, "auto")
+
+    rgba = np.dstack([HAZY, np.full(HAZY.shape[:2], 200, np.uint8)])
+    add_file(viewer, save(tmp_path / "translucent.png", rgba))
+    np.testing.assert_array_equal(run_stage("Recover").data, dehaze(rgba, working_size=32).image)

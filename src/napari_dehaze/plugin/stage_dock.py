@@ -11,6 +11,7 @@ from napari.viewer import Viewer
 from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.chain import LINKS, Handed, hand_on, made_for
 from napari_dehaze.plugin.controls import SettingsForm, method_control, names_in, tooltip
+from napari_dehaze.plugin.headers import HEADER_KEY
 from napari_dehaze.plugin.outputs import Output, show, shown
 from napari_dehaze.plugin.parts import Section, WheelGuard, button, form, paragraph
 from napari_dehaze.plugin.picker import Choice
@@ -159,7 +160,10 @@ class StageDock(Dock):
         if made and made["source"] == self._source_id and made["stage"] in self.takes:
             if self.has_method and LINKS[made["stage"]].by_method:
                 self.method.value = made["method"]
-            self.input_form.load(made["settings"])
+            # What the file said of itself is no choice of the user's, and must not outlast it.
+            header = layer.metadata.get(HEADER_KEY)
+            stated = header.complete(Settings()).changed.items() if header else ()
+            self.input_form.load(dict(x for x in made["settings"].items() if x not in stated))
 
     def _refresh(self, *_: Any) -> None:
         """Preselect the newest layer of each stage, wherever the user has not chosen another."""
