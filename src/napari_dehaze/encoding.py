@@ -1,12 +1,13 @@
 """How stored numbers stand for black, white and missing data."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from napari_dehaze.errors import DehazeError
+from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.kernels.compiling import frozen
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
@@ -17,6 +18,7 @@ _LEAST_COUNT_PEAK = 32
 # Negative values within this share of the peak are noise round black.
 _UNDERSHOOT = 0.1
 _NODATA_SHARE_OF_BORDER = 0.25
+_DWARFED = 1 / 12
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,17 @@ class Encoding:
                     f"value_range={given} does not fit {dtype}: stay within {limits}."
                 )
         return replace(self, low=float(low), high=float(high))
+
+    def warn_if_outliers_decided(self, planes: np.ndarray) -> None:
+        """Warn if an inferred range dwarfs nearly all of the picture, given as planes in 0–1."""
+        usual = planes[:, ::5, ::5]
+        if self.high > 1 and usual.any() and np.mean(usual > _DWARFED) < 0.005:
+            warnings.warn(
+                f"White was taken to be {self.high:g}, but nearly all values are far lower. "
+                "If a few hot pixels set it, give value_range.",
+                DehazeWarning,
+                stacklevel=2,
+            )
 
     def bands(self, pixels: np.ndarray) -> np.ndarray:
         """A view of (..., channels) without alpha."""

@@ -53,10 +53,13 @@ class Scene:
         size = pixels.shape[0], pixels.shape[1]
         grid = fitted(size, settings["working_size"])
         encoding = Encoding.from_border(border_of(pixels), settings)
-        if grid == size and encoding == Encoding() and (scene := cls._whole(pixels, settings)):
-            return scene
-        survey = Survey.of(pixels, (0, 0), size, grid, encoding)
-        return cls.assemble([survey], size, pixels.dtype, encoding, settings)
+        scene = cls._whole(pixels, settings) if grid == size and encoding == Encoding() else None
+        if scene is None:
+            survey = Survey.of(pixels, (0, 0), size, grid, encoding)
+            scene = cls.assemble([survey], size, pixels.dtype, encoding, settings)
+        if settings["value_range"] == "auto" and pixels.dtype != np.uint8:
+            scene.encoding.warn_if_outliers_decided(scene.planes)
+        return scene
 
     @classmethod
     def assemble(

@@ -1,5 +1,13 @@
+import gc
+
 import pytest
 from napari.utils.notifications import notification_manager
+
+
+@pytest.fixture(autouse=True)
+def collected_on_this_thread():
+    """Free earlier tests' windows here: a worker thread that collected them could crash Qt."""
+    gc.collect()
 
 
 @pytest.fixture
