@@ -111,3 +111,20 @@ def test_progress_only_rises_and_cancelling_leaves_nothing(tmp_path, wanted):
 def test_a_format_that_cannot_be_streamed_is_refused(tmp_path, capsys):
     assert run(write_ome_zarr(tmp_path / "in.zarr", street()), "-o", tmp_path / "out.jpg") != 0
     assert ".zarr or .tif" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "remedy"), [(["--refinement", "matting"], "guided"), ([], "--working-size")]
+)
+def test_too_large_an_estimate_is_refused_before_any_chunk_is_read(tmp_path, capsys, flags, remedy):
+    source, side = tmp_path / "in.zarr", 2**19
+    zarr.create_array(source, shape=(side, side), dtype="u1", chunks=(side // 8, side // 8))
+    assert run(source, "-o", tmp_path / "out.zarr", "--working-size", "none", *flags) == 1
+    assert remedy in capsys.readouterr().err
+
+
+def test_that_zarr_has_no_mark_for_no_data_is_said(tmp_path, capsys):
+    pixels = np.random.default_rng(0).integers(0, 200, (40, 50, 3), np.uint8)
+    tifffile.imwrite(tmp_path / "in.tif", pixels, extratags=[(42113, "s", 0, "0", True)])
+    assert run(tmp_path / "in.tif", "-o", tmp_path / "out.zarr") == 0
+    assert "no-data" in capsys.readouterr().err

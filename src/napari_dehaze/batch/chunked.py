@@ -9,6 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.edits import Edits
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import atomic, tiled
@@ -53,6 +54,7 @@ def dehaze_chunked(
         )
     image, header, settings = _open(source, target, channel_axis, settings)
     layout, edits = Layout.of(image.levels[0].shape, image.channel_axis), edits or Edits()
+    check_estimate_fits(layout.size, settings)
     edits.check_shapes(layout.map_shape, layout.size)
     results = dehaze_levels(image.levels, layout, settings, edits, quick=False)
     with part_of_progress(0, _ESTIMATING_SHARE):
@@ -127,7 +129,8 @@ def _write(
         check_workers_see(partial)
         is_ome = path.stem.lower().endswith(".ome")
         write_zarr(partial.absolute(), image, settings["workers"], must_be_ome=is_ome)
-    return [*header.dropped, *(what for key, what in _LOST_IN_ZARR.items() if getattr(header, key))]
+    lost = [what for key, what in _LOST_IN_ZARR.items() if getattr(header, key)]
+    return [*header.dropped, *lost, *["the no-data mark"] * (header.nodata is not None)]
 
 
 def _sheet(image: Pyramid, result: StackResult) -> np.ndarray:

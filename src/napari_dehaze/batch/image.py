@@ -7,16 +7,10 @@ import numpy as np
 
 from napari_dehaze.api import dehaze
 from napari_dehaze.batch.jobs import Job, Options
-from napari_dehaze.errors import DehazeError
-from napari_dehaze.io import memory
+from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.io.images import read_header, read_image, write_image
-from napari_dehaze.kernels.shrink import Size, fitted
 from napari_dehaze.metrics import average_gradient, entropy
 from napari_dehaze.progress import report
-from napari_dehaze.settings import Settings
-from napari_dehaze.stages.refinement import check_matting_fits
-
-_ESTIMATE_BYTES_PER_PIXEL = 100
 
 
 def dehaze_image(
@@ -25,7 +19,7 @@ def dehaze_image(
     """Write the job's outputs, the image last, and give the facts for its record."""
     header = read_header(job.source)
     settings = header.complete(options.settings)
-    _check_estimate_fits(header.layout(options.channel_axis).size, settings)
+    check_estimate_fits(header.layout(options.channel_axis).size, settings)
     report("Reading")
     pixels, header = read_image(job.source)
     layout = header.layout(options.channel_axis)
@@ -66,17 +60,6 @@ def dehaze_image(
             overwrite=options.overwrite,
         )
     return facts
-
-
-def _check_estimate_fits(size: Size, settings: Settings) -> None:
-    grid = fitted(size, settings["working_size"])
-    if settings.get("refinement") == "matting":
-        check_matting_fits(grid)
-    if not memory.fits(needed := _ESTIMATE_BYTES_PER_PIXEL * math.prod(grid)):
-        raise DehazeError(
-            f"Estimating the haze at {grid[1]}×{grid[0]} needs about {needed / 1e9:,.0f} GB of "
-            "memory, more than is free. Lower --working-size, or leave it out."
-        )
 
 
 def _metrics(frame: np.ndarray, value_range: tuple[float, float]) -> dict[str, float | None]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.edits import Edits
 from napari_dehaze.io import atomic
 from napari_dehaze.io.video import Video, open_video
@@ -33,6 +34,7 @@ def dehaze_video(
     check_video_target(target)
     with closing(Video(source)) as video:
         layout, edits = Layout(video.shape, 3), edits or Edits()
+        check_estimate_fits(layout.size, settings)
         edits.check_shapes(layout.map_shape, layout.size)
         if settings["value_range"] == "auto":
             settings = settings.replace(value_range=(0, np.iinfo(video.dtype).max))
