@@ -6,7 +6,6 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.header import Header, opaque, plane_axes, plane_shape
-from napari_dehaze.picture import range_of
 
 _LARGEST_JPEG_SEGMENT = 65_500
 
@@ -100,6 +99,8 @@ def fit_pixels(
     pixels = source.layout().to_frames(pixels).reshape(*target.shape[:2], -1)
     colours = pixels[..., : pixels.shape[2] - source.alpha]
     if pixels.dtype != target.dtype:
+        from napari_dehaze.picture import range_of  # Not at the top, as it loads the kernels.
+
         value_range = value_range or source.value_range or range_of(colours, source.nodata)
         colours = _rescaled(colours, target.dtype, value_range)
     bands = [colours] * (3 if colours.shape[2] == 1 and target.shape[2:] == (4,) else 1)
