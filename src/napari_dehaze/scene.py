@@ -107,7 +107,7 @@ class Scene:
         planes = np.empty((bands, height, width), np.float32)
         unpack = unpacking_kernel(rows.dtype.name, bands)
         in_spans(lambda *part: unpack(rows, low, span, planes, *part), height, rows.size)
-        peak = min(max((most - encoding.low) / float(span), 0), 1)
+        peak = min(max((most - encoding.low) / (encoding.high - encoding.low), 0), 1)
         return cls(planes, None, (height, width), encoding, peak)
 
     @property

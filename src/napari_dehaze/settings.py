@@ -24,7 +24,7 @@ def _he_and_du(default: Any) -> dict[str, Any]:
 
 # fmt: off
 _DECLARED = (
-    Setting("working_size", "Working size", "input", int, _all(512, fast=256),
+    Setting("working_size", "Working size", "input", int, _all(400, fast=256),
             "Longest side, in pixels, of the copy on which the haze is estimated. "
             "None estimates at full resolution, as the papers do.",
             low=16, choices=(None,)),

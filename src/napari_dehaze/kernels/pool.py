@@ -11,7 +11,8 @@ from typing import TypeVar
 Outcome = TypeVar("Outcome")
 
 # Below this many values, waking a thread costs more than it saves.
-_WORTH_SHARING = 100_000
+_VALUES_PER_SPAN = 280_000
+_SPANS_PER_THREAD = 3
 
 _workers: ContextVar[int | str] = ContextVar("workers", default="auto")
 
@@ -39,13 +40,24 @@ def _executor(process: int) -> ThreadPoolExecutor:
 
 
 def in_spans(task: Callable[[int, int], Outcome], count: int, values: int) -> list[Outcome]:
-    """Run `task(start, stop)` over spans that cover range(count), one span per thread.
+    """Run `task(start, stop)` over spans that cover range(count); outcomes come in any order.
 
     `values` is the size of the whole job. A task's output must not depend on where spans end.
+    Threads take spans as they come free, so a core that is busy elsewhere holds nothing up.
     """
     wanted = _workers.get()
     threads = wanted if isinstance(wanted, int) else cores()
-    spans = max(1, min(threads, count, 1 + values // _WORTH_SHARING))
-    edges = [count * span // spans for span in range(spans + 1)]
-    others = [_executor(os.getpid()).submit(task, *edges[i : i + 2]) for i in range(1, spans)]
-    return [task(edges[0], edges[1]), *(other.result() for other in others)]
+    spans = min(count, values // _VALUES_PER_SPAN, _SPANS_PER_THREAD * threads)
+    if min(spans, threads) < 2:
+        return [task(0, count)]
+    spans -= spans % threads if spans > threads else 0
+    waiting = iter([(count * i // spans, count * (i + 1) // spans) for i in range(spans)])
+
+    def work() -> list[Outcome]:
+        return [task(*span) for span in waiting]
+
+    helpers = [_executor(os.getpid()).submit(work) for _ in range(min(spans, threads) - 1)]
+    outcomes = work()
+    return outcomes + [
+        each for helper in helpers if not helper.cancel() for each in helper.result()
+    ]

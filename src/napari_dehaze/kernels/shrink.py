@@ -39,35 +39,35 @@ def shrink(planes: np.ndarray, grid: Size) -> np.ndarray:
     stack = np.asarray(planes, np.float32).reshape(-1, *size, 1)
     if grid == size:
         return stack.reshape(planes.shape)
-    sums = np.concatenate([cell_sums(plane, (0, 0), size, grid).sums for plane in stack])
+    sums = np.concatenate([_sums(plane, (0, 0), size, grid, np.float32)[0] for plane in stack])
     return (sums / (size[0] * size[1])).astype(np.float32).reshape(*planes.shape[:-2], *grid)
 
 
 def cell_sums(block: np.ndarray, origin: Size, size: Size, grid: Size) -> CellSums:
     """Sum a (rows, columns, channels) block at `origin` of an image of `size` into `grid`."""
+    exact = np.float32 if block.dtype == np.uint8 and size[0] * 255 < 2**24 else np.float64
+    sums, corner, extremes = _sums(block, origin, size, grid, exact, with_extremes=True)
+    least, most = np.concatenate(extremes, axis=1).reshape(2, -1, len(sums)).swapaxes(1, 2).copy()
+    return CellSums(sums, corner, least.min(axis=1), most.max(axis=1))
+
+
+def _sums(
+    block: np.ndarray, origin: Size, size: Size, grid: Size, real: type, with_extremes: bool = False
+) -> tuple[np.ndarray, Size, list[np.ndarray]]:
+    """The sums, their corner, and each span's least and greatest value in every column."""
     height, width, channels = block.shape
     rows = frozen(block).reshape(height, width * channels)
     top, first_rows, row_weights = _overlaps(origin[0], height, size[0], grid[0])
     left, first_columns, column_weights = _overlaps(origin[1], width, size[1], grid[1])
     sums = np.empty((channels, len(first_rows), len(first_columns)))
-    exact_in_float32 = block.dtype == np.uint8 and size[0] * 255 < 2**24
+    taps = first_rows, row_weights.astype(real), first_columns, column_weights
 
-    def span(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        line = np.empty(rows.shape[1], np.float32 if exact_in_float32 else np.float64)
-        least, most = rows[0].copy(), rows[0].copy()
-        _sum_cells(
-            rows, first_rows, row_weights.astype(line.dtype), first_columns, column_weights,
-            line, least, most, sums, start, stop,
-        )  # fmt: skip
-        return least, most
+    def span(start: int, stop: int) -> np.ndarray:
+        extremes = np.array([rows[0, : None if with_extremes else 0]] * 2)
+        _sum_cells(rows, *taps, np.empty(rows.shape[1], real), extremes, sums, start, stop)
+        return extremes
 
-    leasts, mosts = zip(*in_spans(span, len(first_rows), block.size), strict=True)
-    return CellSums(
-        sums,
-        (top, left),
-        np.concatenate(leasts).reshape(-1, channels).T.copy().min(axis=1),
-        np.concatenate(mosts).reshape(-1, channels).T.copy().max(axis=1),
-    )
+    return sums, (top, left), in_spans(span, len(first_rows), block.size)
 
 
 @lru_cache(maxsize=64)
@@ -96,12 +96,12 @@ def _sum_cells(
     first_columns: np.ndarray,
     column_weights: np.ndarray,
     line: np.ndarray,
-    least: np.ndarray,
-    most: np.ndarray,
+    extremes: np.ndarray,
     sums: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
+    least, most = extremes[0], extremes[1]
     for cell in range(start, stop):
         for x in range(line.size):
             line[x] = 0
@@ -111,10 +111,9 @@ def _sum_cells(
                 row = rows[first_rows[cell] + tap]
                 for x in range(line.size):
                     line[x] += weight * row[x]
-                for x in range(line.size):
+                for x in range(least.size):
                     value = row[x]
-                    least[x] = value if value < least[x] else least[x]
-                    most[x] = value if value > most[x] else most[x]
+                    least[x], most[x] = min(value, least[x]), max(value, most[x])
         _sum_across(line, first_columns, column_weights, sums, cell)
 
 

@@ -42,7 +42,7 @@ class Fast(Estimate):
     @stage
     def found_airlight(self) -> np.ndarray:
         level = (self.scene.peak + float(self.scene.with_data(self.smooth_minimum).max())) / 2
-        return np.full(len(self.scene.planes), level)
+        return np.full(len(self.scene.planes), min(level, 1.0))  # running sums can overshoot
 
     @stage
     def prior(self) -> np.ndarray:

@@ -36,7 +36,7 @@ def haziest_cells(
             break
     levels = darkness[cells]
     rank = max(cells.size - count, 0)
-    cells = cells[levels >= np.partition(levels, rank)[rank]]
+    cells = cells[levels >= np.sort(levels)[rank]]
     if rule == "brightest":
         brightness = colours.take(cells, axis=1).sum(axis=0)
         cells = cells[brightness == brightness.max()]

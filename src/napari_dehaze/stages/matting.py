@@ -42,7 +42,7 @@ def soft_matting(
                 diagonals, coarse.shape[1], vector, start, stop, product
             ),
             math.ceil(vector.size / loops.CHUNK),
-            vector.size,
+            diagonals.size,
         )
         return product
 
@@ -120,7 +120,7 @@ class _ColourModels:
         in_spans(
             lambda start, stop: loops.spread(self._features, models, start, stop, out),
             self._grid[0] - 1,
-            out.size,
+            self._features.size,
         )
         return out.ravel()
 
@@ -129,7 +129,7 @@ class _ColourModels:
         in_spans(
             lambda start, stop: loops.gather(self._features, values, start, stop, sums),
             self._grid[0],
-            values.size,
+            self._features.size,
         )
         return sums.reshape(-1, len(self._features))
 
