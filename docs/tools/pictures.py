@@ -33,9 +33,18 @@ def save_grid(name, pictures, columns=None, width=900):
 
 
 def before_and_after():
-    photograph = load_sample_image("china.jpg")
-    pictures = {"Photograph by danielbuechele, CC BY 2.0": photograph}
-    save_grid("before-after", pictures | {"Dehazed": dehaze(photograph).image}, width=1280)
+    simulated = landscape().hazy[:495]
+    lake = load_sample_image("china.jpg")[165:300, 320:565]
+    before, after = (
+        np.array(Image.fromarray(p).resize((450, 248))) for p in (lake, dehaze(lake).image)
+    )
+    pictures = {
+        "Simulated haze": simulated,
+        "Dehazed, with the defaults": dehaze(simulated).image,
+        "Real haze: part of a photograph by danielbuechele, CC BY 2.0": before,
+        "Dehazed": after,
+    }
+    save_grid("before-after", pictures, columns=2)
 
 
 def airlight_pictures(sample, result):
