@@ -1,0 +1,39 @@
+import os
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from napari_dehaze.kernels.pool import in_spans, using_workers
+
+MODULE = """
+from napari_dehaze.kernels.compiling import kernel, on_compile
+
+@kernel
+def twice(x):
+    return 2 * x
+
+with on_compile(lambda: print("compiling")):
+    print(twice(21))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a test move the user's cache")
+def test_kernels_are_cached_from_a_folder_that_cannot_be_written(tmp_path):
+    (tmp_path / "program.py").write_text(MODULE)
+    (tmp_path / "__pycache__").touch()  # a file in its place stops even root
+    variables = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    variables["XDG_CACHE_HOME"] = str(tmp_path / "user")
+    command = [sys.executable, tmp_path / "program.py"]
+    runs = [subprocess.check_output(command, env=variables, text=True).split() for _ in range(2)]
+    assert runs == [["compiling", "42"], ["42"]]
+
+
+@pytest.mark.parametrize("workers", [1, 2, 7])
+@pytest.mark.parametrize("count", [1, 5, 1000])
+def test_spans_cover_the_range_once(workers, count):
+    with using_workers(workers):
+        spans = in_spans(lambda *span: (range(*span), threading.get_ident()), count, 10**8)
+    assert sorted(n for span, _ in spans for n in span) == list(range(count))
+    assert len({thread for _, thread in spans}) <= workers
