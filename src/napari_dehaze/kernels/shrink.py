@@ -60,12 +60,8 @@ def _sums(
     top, first_rows, row_weights = _overlaps(origin[0], height, size[0], grid[0])
     left, first_columns, column_weights = _overlaps(origin[1], width, size[1], grid[1])
     sums = np.empty((channels, len(first_rows), len(first_columns)))
-    taps: tuple[np.ndarray, ...] = (
-        first_rows,
-        row_weights.astype(real),
-        first_columns,
-        column_weights,
-    )
+    row_weights = row_weights.astype(real)
+    taps = first_rows, row_weights, first_columns, column_weights
 
     def span(start: int, stop: int) -> np.ndarray:
         extremes = np.array([rows[0, : None if with_extremes else 0]] * 2)
