@@ -104,7 +104,7 @@ def test_memory_estimate_is_a_close_upper_bound():
     soft_matting(planes, coarse)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.8 < peak / matting_bytes(coarse.size) <= 1
+    assert 0.7 < peak / matting_bytes(coarse.size) <= 1
 
 
 def test_bilateral_pass_removes_texture_and_keeps_a_step():

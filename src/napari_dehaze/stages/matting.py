@@ -18,7 +18,7 @@ _STEP = "Soft matting"
 _TOLERANCE = 3e-4
 _MAX_ITERATIONS = 3000
 _ROWS_PER_REPORT = 64
-_BYTES_PER_PIXEL = 230
+_BYTES_PER_PIXEL = 260
 
 
 def soft_matting(
