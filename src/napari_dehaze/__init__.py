@@ -8,13 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_dehaze.api import dehaze
-    from napari_dehaze.errors import DehazeError, DehazeWarning
-    from napari_dehaze.io.pixels import read_image
-    from napari_dehaze.metrics import average_gradient, ciede2000, entropy, psnr, ssim
-    from napari_dehaze.result import Result
-    from napari_dehaze.simulation import add_haze
-    from napari_dehaze.steps import (
+    from napari_dehaze.api.dehazing import dehaze
+    from napari_dehaze.api.metrics import average_gradient, ciede2000, entropy, psnr, ssim
+    from napari_dehaze.api.reading import read_image
+    from napari_dehaze.api.simulation import add_haze
+    from napari_dehaze.api.stage_functions import (
         dark_channel,
         depth,
         estimate_transmission,
@@ -25,6 +23,8 @@ if TYPE_CHECKING:
         refine_transmission,
         white_balance,
     )
+    from napari_dehaze.errors import DehazeError, DehazeWarning
+    from napari_dehaze.haze.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -50,7 +50,14 @@ __all__ = [
     "white_balance",
 ]
 
-_HOMES = ("errors", "api", "steps", "io.pixels", "metrics", "simulation")
+_HOMES = (
+    "errors",
+    "api.dehazing",
+    "api.stage_functions",
+    "api.reading",
+    "api.metrics",
+    "api.simulation",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -11,8 +11,8 @@ from napari_dehaze import dehaze
 from napari_dehaze.batch.jobs import Options
 from napari_dehaze.batch.planning import plan
 from napari_dehaze.batch.running import run
-from napari_dehaze.io import png
-from napari_dehaze.io.recipes import from_recipe
+from napari_dehaze.io.documents.recipes import from_recipe
+from napari_dehaze.io.photo import png
 from napari_dehaze.progress import Cancelled, reporting
 from napari_dehaze.settings import Settings
 

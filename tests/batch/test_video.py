@@ -11,7 +11,7 @@ from videos import decode, pixels_of, sound_packets, write_video
 from napari_dehaze import dehaze
 from napari_dehaze.batch.video import dehaze_video
 from napari_dehaze.cli import main
-from napari_dehaze.io.video import open_video
+from napari_dehaze.io.video.reader import open_video
 from napari_dehaze.progress import Cancelled, reporting
 from napari_dehaze.settings import Settings
 

@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 
-from napari_dehaze.edits import Edits
-from napari_dehaze.io.video import Video
-from napari_dehaze.maps import render
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.maps import render
+from napari_dehaze.io.video.reader import Video
 from napari_dehaze.scale.frames import Frames
 from napari_dehaze.scale.timeline import Timeline
 from napari_dehaze.settings import METHODS, Settings

@@ -10,8 +10,8 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from napari_dehaze import add_haze, dehaze
 from napari_dehaze.cli import main
+from napari_dehaze.io.documents.recipes import save_recipe
 from napari_dehaze.io.images import write_image
-from napari_dehaze.io.recipes import save_recipe
 from napari_dehaze.settings import METHODS, Settings
 
 CLEAR = data.coffee()[::6, ::6]

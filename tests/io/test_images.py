@@ -116,7 +116,7 @@ def test_a_missing_file_and_a_folder_are_named(tmp_path):
 @pytest.mark.parametrize(("side", "refused"), [(14_200, False), (65_000, True)])
 def test_size_is_judged_from_the_header(tmp_path, monkeypatch, side, refused):
     monkeypatch.setattr("napari_dehaze.io.memory.available", lambda: 4e9)
-    monkeypatch.setattr("napari_dehaze.io.pictures.read_pixels", lambda path: RGB)
+    monkeypatch.setattr("napari_dehaze.io.photo.pillow.read_pixels", lambda path: RGB)
     path = save(tmp_path / "big.jpg")
     size = struct.pack(">HH", 48, 64)
     path.write_bytes(path.read_bytes().replace(size, struct.pack(">HH", side, side), 1))

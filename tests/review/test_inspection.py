@@ -3,9 +3,9 @@ import pytest
 from scenes import AIRLIGHT, as_bytes, hazy_scene
 
 from napari_dehaze import dehaze
+from napari_dehaze.image.scene import Scene
 from napari_dehaze.methods import estimate
 from napari_dehaze.review import inspection
-from napari_dehaze.scene import Scene
 from napari_dehaze.settings import Settings
 
 HAZY, CLEAR = map(as_bytes, hazy_scene()[:2])

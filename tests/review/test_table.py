@@ -5,11 +5,11 @@ import pytest
 from scenes import as_bytes, hazy_scene
 
 from napari_dehaze import DehazeError, dehaze
-from napari_dehaze.edits import Edits
-from napari_dehaze.io.reviews import Corrections
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.scene import Scene
+from napari_dehaze.io.documents.reviews import Corrections
 from napari_dehaze.methods import estimate
 from napari_dehaze.review.table import Row, next_unreviewed, parts_of, rows_of, save_csv
-from napari_dehaze.scene import Scene
 from napari_dehaze.settings import Settings
 
 HAZY, _, TRUE_TRANSMISSION, SKY = hazy_scene()

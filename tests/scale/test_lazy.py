@@ -8,9 +8,9 @@ from footage import pan, street
 
 import napari_dehaze
 from napari_dehaze import dehaze, scale
-from napari_dehaze.edits import Edits
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.layout import Layout
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.progress import reporting
 from napari_dehaze.scale import dehaze_large, dehaze_levels
 from napari_dehaze.settings import METHODS, Settings

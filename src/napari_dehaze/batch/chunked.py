@@ -10,18 +10,19 @@ import dask.array as da
 import numpy as np
 
 from napari_dehaze.batch.limits import check_estimate_fits
-from napari_dehaze.edits import Edits
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io import atomic, tiled
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.result import FrameResult
+from napari_dehaze.image.layout import ChannelAxis, Layout
+from napari_dehaze.io import atomic
 from napari_dehaze.io.chunks import Pyramid
 from napari_dehaze.io.computing import check_workers_see, compute, part_of_progress
 from napari_dehaze.io.formats import format_named, format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, read_header, read_image, write_image
-from napari_dehaze.io.zarr import open_zarr
-from napari_dehaze.io.zarr_writer import write_zarr
-from napari_dehaze.layout import ChannelAxis, Layout
-from napari_dehaze.result import FrameResult
+from napari_dehaze.io.tiff import tiled
+from napari_dehaze.io.zarr.reader import open_zarr
+from napari_dehaze.io.zarr.writer import write_zarr
 from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import Settings
 

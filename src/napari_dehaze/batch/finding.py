@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_dehaze.io.atomic import PARTIAL_PREFIX
+from napari_dehaze.io.documents.records import RECORD_NAME
 from napari_dehaze.io.formats import format_named, format_of
-from napari_dehaze.io.records import RECORD_NAME
 
 
 class Found(NamedTuple):

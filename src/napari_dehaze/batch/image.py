@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.api import dehaze
+from napari_dehaze.api.dehazing import dehaze
+from napari_dehaze.api.metrics import average_gradient, entropy
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.io.images import read_header, read_image, write_image
-from napari_dehaze.metrics import average_gradient, entropy
 from napari_dehaze.progress import report
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from napari_dehaze.layout import ChannelAxis
+from napari_dehaze.image.layout import ChannelAxis
 from napari_dehaze.settings import Settings
 
 MAPS = ("dark_channel", "sky_mask", "regions", "transmission", "veil", "depth", "sheet")

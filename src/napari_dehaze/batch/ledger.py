@@ -8,8 +8,9 @@ from pathlib import Path
 
 from napari_dehaze import __version__
 from napari_dehaze.batch.jobs import Job, Options, Outcome
-from napari_dehaze.io import atomic, records
-from napari_dehaze.io.recipes import to_recipe
+from napari_dehaze.io import atomic
+from napari_dehaze.io.documents import records
+from napari_dehaze.io.documents.recipes import to_recipe
 
 
 class Ledger:

@@ -78,7 +78,7 @@ def _job(file: Found, target: Path | None, folder: Path | None, format: str | No
     try:
         content = _content(source)
         if content == "video":
-            from napari_dehaze.io.video_writer import VIDEO_SUFFIXES
+            from napari_dehaze.io.video.writer import VIDEO_SUFFIXES
 
             keeps_name = target or source.suffix.lower() in VIDEO_SUFFIXES
             return Job(source, place if keeps_name else _renamed(place, ".mp4"), "video")
@@ -115,7 +115,7 @@ def _content(source: Path) -> str | None:
 def _is_tiled(source: Path) -> bool:
     if format_of(source) != "TIFF":
         return False
-    from napari_dehaze.io.tiled import is_tiled
+    from napari_dehaze.io.tiff.tiled import is_tiled
 
     return is_tiled(source)
 

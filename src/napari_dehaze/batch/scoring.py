@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_dehaze import metrics
-from napari_dehaze.api import dehaze
+from napari_dehaze.api import metrics
+from napari_dehaze.api.dehazing import dehaze
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.image.colours import Picture, Range
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_image
 from napari_dehaze.io.sheet import Cell, thumbnail
-from napari_dehaze.picture import Picture, Range
 from napari_dehaze.settings import Settings
 
 FIGURES = ("psnr", "ssim", "ciede2000", "average_gradient", "entropy")

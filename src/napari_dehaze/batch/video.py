@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.batch.limits import check_estimate_fits
-from napari_dehaze.edits import Edits
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.maps import render
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.io import atomic
-from napari_dehaze.io.video import Video, open_video
-from napari_dehaze.io.video_writer import check_video_target, rewrite_video
-from napari_dehaze.layout import Layout
-from napari_dehaze.maps import render
+from napari_dehaze.io.video.reader import Video, open_video
+from napari_dehaze.io.video.writer import check_video_target, rewrite_video
 from napari_dehaze.progress import report
 from napari_dehaze.scale import dehaze_levels
 from napari_dehaze.scale.frames import Frames
@@ -70,7 +70,7 @@ def _write_maps(
 ) -> None:
     from napari_dehaze.batch.chunked import write_maps
     from napari_dehaze.io.header import Header
-    from napari_dehaze.io.tiled import pyramid_of
+    from napari_dehaze.io.tiff.tiled import pyramid_of
 
     frames = open_video(source)
     header = Header.of(frames, "TYXS")

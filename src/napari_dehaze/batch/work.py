@@ -58,7 +58,7 @@ def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
 def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[str, Any]:
     from napari_dehaze.batch.chunked import dehaze_chunked
     from napari_dehaze.batch.video import dehaze_video
-    from napari_dehaze.edits import Edits
+    from napari_dehaze.haze.edits import Edits
 
     dehaze: Any = dehaze_video
     if job.kind == "chunked":

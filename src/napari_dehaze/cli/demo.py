@@ -32,7 +32,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _write_stages() -> Path:
-    from napari_dehaze.api import dehaze
+    from napari_dehaze.api.dehazing import dehaze
     from napari_dehaze.io.images import write_image
     from napari_dehaze.io.sheet import stage_sheet
     from napari_dehaze.samples import landscape

@@ -81,7 +81,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _methods(args: argparse.Namespace) -> dict[str, Settings]:
-    from napari_dehaze.io.recipes import load_recipe
+    from napari_dehaze.io.documents.recipes import load_recipe
 
     names = args.method or ([] if args.recipe else METHODS)
     recipes = {f"recipe {path}": load_recipe(path) for path in args.recipe}
@@ -125,7 +125,7 @@ def _table(scores: list[Scores], asked: int) -> str:
 
 def _write_csv(path: Path, scores: list[Scores], overwrite: bool) -> None:
     from napari_dehaze.batch.scoring import FIGURES
-    from napari_dehaze.io.tables import write_csv
+    from napari_dehaze.io.documents.tables import write_csv
 
     rows = [
         [pair.hazy.name, pair.clear.name, name, *(round(figure, 4) for figure in figures)]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.setting import Setting
 from napari_dehaze.settings import METHODS, SETTINGS, Settings
+from napari_dehaze.settings.declaration import Setting
 
 _IN_ASCII = str.maketrans({"%": "%%", "×": "x", "–": "-", "’": "'"})
 
@@ -41,7 +41,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 def settings_from(args: argparse.Namespace) -> Settings:
     settings = Settings()
     if args.recipe:
-        from napari_dehaze.io.recipes import load_recipe
+        from napari_dehaze.io.documents.recipes import load_recipe
 
         settings = load_recipe(args.recipe)
     given = {name: value for name, value in vars(args).items() if name in SETTINGS}

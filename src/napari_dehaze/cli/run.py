@@ -30,7 +30,7 @@ from pathlib import Path
 from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
 from napari_dehaze.cli.messages import explaining_compilation, say, showing_progress
 from napari_dehaze.cli.options import add_settings, settings_from
-from napari_dehaze.layout import ChannelAxis
+from napari_dehaze.image.layout import ChannelAxis
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -99,7 +99,7 @@ def fit_pixels(
     pixels = source.layout().to_frames(pixels).reshape(*target.shape[:2], -1)
     colours = pixels[..., : pixels.shape[2] - source.alpha]
     if pixels.dtype != target.dtype:
-        from napari_dehaze.picture import range_of  # Not at the top, as it loads the kernels.
+        from napari_dehaze.image.colours import range_of  # Not at the top, as it loads the kernels.
 
         value_range = value_range or source.value_range or range_of(colours, source.nodata)
         colours = _rescaled(colours, target.dtype, value_range)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.layout import ChannelAxis, Layout
+from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.settings import Settings
 
 TiffTag = tuple[int | str, int, int | None, Any, bool]

@@ -17,13 +17,13 @@ from napari_dehaze.io.formats import format_named, format_of, usual_suffix
 from napari_dehaze.io.header import Header
 
 _MODULES = {
-    "JPEG": "pictures",
-    "WebP": "pictures",
-    "BMP": "pictures",
-    "PNG": "png",
-    "TIFF": "tiff",
-    "HEIC": "heic",
-    "raw": "raw",
+    "JPEG": "photo.pillow",
+    "WebP": "photo.pillow",
+    "BMP": "photo.pillow",
+    "PNG": "photo.png",
+    "TIFF": "tiff.reader",
+    "HEIC": "photo.heic",
+    "raw": "photo.raw",
 }
 READABLE = tuple(_MODULES)
 
@@ -77,7 +77,7 @@ def write_image(
     source = like.describing(pixels) if like else Header.of(pixels)
     target, lost = header_for(path, source)
     pixels = conversion.fit_pixels(pixels, source, target, value_range)
-    codec = _codec("tiff_writing" if target.format == "TIFF" else target.format)
+    codec = _codec("tiff.writer" if target.format == "TIFF" else target.format)
     with atomic.writing(path, overwrite) as partial:
         codec.write(partial, pixels, target)
     return lost

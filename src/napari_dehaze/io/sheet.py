@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from napari_dehaze.picture import Picture, Range
+from napari_dehaze.image.colours import Picture, Range
 
 if TYPE_CHECKING:
-    from napari_dehaze.result import Result
+    from napari_dehaze.haze.result import Result
 
 Cell = tuple[str, np.ndarray]
 

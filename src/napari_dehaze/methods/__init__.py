@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from napari_dehaze.edits import Edits
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.image.scene import Scene
 from napari_dehaze.methods.auto import Auto
-from napari_dehaze.methods.base import Estimate
 from napari_dehaze.methods.dark_channel import DarkChannel
 from napari_dehaze.methods.fast import Fast
 from napari_dehaze.methods.regional import Regional
-from napari_dehaze.scene import Scene
 from napari_dehaze.settings import Settings
 
 __all__ = ["Estimate", "estimate"]

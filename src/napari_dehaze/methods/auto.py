@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from napari_dehaze.haze.estimate import PROTECTED_SKY, Estimate
+from napari_dehaze.haze.graph import stage
+from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import fitted, shrink
-from napari_dehaze.methods.base import PROTECTED_SKY, Estimate
-from napari_dehaze.methods.graph import stage
-from napari_dehaze.model import HazeModel
 from napari_dehaze.stages import airlight, exposure, veil
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 

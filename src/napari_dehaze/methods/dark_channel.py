@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_dehaze.methods.base import Estimate
-from napari_dehaze.methods.graph import stage
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.graph import stage
 from napari_dehaze.stages.transmission import dark_channel_prior
 
 

@@ -6,9 +6,9 @@ L = min(δ·M_ave, M) is the shadow guard at 1, which is applied to each full-re
 
 import numpy as np
 
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.graph import stage
 from napari_dehaze.kernels.box import box_mean
-from napari_dehaze.methods.base import Estimate
-from napari_dehaze.methods.graph import stage
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 
 

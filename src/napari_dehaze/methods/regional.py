@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_dehaze.methods.base import Estimate
-from napari_dehaze.methods.graph import stage
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.graph import stage
 from napari_dehaze.stages import airlight, transmission
 from napari_dehaze.stages.white_balance import white_gains
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.edits import Edits
-from napari_dehaze.encoding import check_dtype
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.maps import render
+from napari_dehaze.haze.result import map_of
+from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.io.computing import compute
-from napari_dehaze.maps import render
 from napari_dehaze.methods import Estimate
 from napari_dehaze.plugin.chain import Handed
 from napari_dehaze.plugin.looks import LOOKS, Look
@@ -19,7 +20,6 @@ from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame, frame_at
 from napari_dehaze.plugin.outputs import Output
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.progress import report
-from napari_dehaze.result import map_of
 from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import Settings
 

@@ -8,8 +8,8 @@ from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, LineEdi
 from magicgui.widgets.bases import ValueWidget
 from qtpy.QtWidgets import QDoubleSpinBox
 
-from napari_dehaze.setting import Setting
 from napari_dehaze.settings import METHODS, SETTINGS
+from napari_dehaze.settings.declaration import Setting
 
 _READOUT_WIDTH = 52
 _METHOD_LABELS = {

@@ -18,7 +18,7 @@ from napari_dehaze.plugin.sources import Source
 from napari_dehaze.settings import Settings
 
 if TYPE_CHECKING:
-    from napari_dehaze.edits import Edits
+    from napari_dehaze.haze.edits import Edits
 
 EDITS_KEY = "napari-dehaze edits"
 _LABEL_TYPES = (np.uint8, np.int16, np.int32)

@@ -16,7 +16,7 @@ from napari_dehaze.io.chunks import Pyramid
 from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header, read_image
-from napari_dehaze.io.tiled import is_tiled, open_tiled, pyramid_of
+from napari_dehaze.io.tiff.tiled import is_tiled, open_tiled, pyramid_of
 from napari_dehaze.plugin.headers import HEADER_KEY, LABELS_MARK, PATH_KEY
 from napari_dehaze.plugin.worker import notifying
 
@@ -75,11 +75,11 @@ def _open(path: Path) -> tuple[Pyramid, Header | None]:
     except OSError as error:
         raise DehazeError(f"Cannot read {path}: {error.strerror}.") from error
     if content == "Zarr":
-        from napari_dehaze.io.zarr import open_zarr
+        from napari_dehaze.io.zarr.reader import open_zarr
 
         return open_zarr(path), None
     if content == "video":
-        from napari_dehaze.io.video import open_video
+        from napari_dehaze.io.video.reader import open_video
 
         frames = open_video(path)
         return pyramid_of([frames], Header.of(frames, "TYXS")), None
@@ -96,7 +96,7 @@ def _black_and_white(pixels: Any, header: Header) -> tuple[float, float] | None:
     """Left to itself, napari stretches all but bytes, and haze then looks half removed."""
     if header.value_range or not isinstance(pixels, np.ndarray) or pixels.itemsize == 1:
         return header.value_range
-    from napari_dehaze.picture import range_of  # loads the compiler
+    from napari_dehaze.image.colours import range_of  # loads the compiler
 
     # An opaque alpha would make 12-bit colours look like dark 16-bit ones.
     return range_of(pixels[..., :-1] if header.alpha else pixels, header.nodata)

@@ -10,8 +10,8 @@ from napari.layers import Image
 from napari.viewer import Viewer
 
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.header import Header
-from napari_dehaze.layout import Layout
 from napari_dehaze.plugin.geometry import Geometry
 from napari_dehaze.plugin.headers import header_of, path_of
 from napari_dehaze.plugin.records import record

@@ -13,7 +13,7 @@ from napari_dehaze.io import atomic
 from napari_dehaze.io.formats import format_named
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, write_image
-from napari_dehaze.io.tiled import write_tiled
+from napari_dehaze.io.tiff.tiled import write_tiled
 from napari_dehaze.plugin.headers import HEADER_KEY, LABELS_MARK
 from napari_dehaze.plugin.records import KEY
 from napari_dehaze.plugin.sources import numpy_or_dask

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze import metrics
-from napari_dehaze.encoding import Encoding
+from napari_dehaze.api import metrics
+from napari_dehaze.haze.maps import render
+from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.shrink import fitted
-from napari_dehaze.maps import render
 from napari_dehaze.stages.dark_channel import dark_channel
 from napari_dehaze.stages.regions import BINS, otsu_thresholds
 

@@ -8,10 +8,10 @@ from pprint import pformat
 import numpy as np
 
 from napari_dehaze import __version__
-from napari_dehaze.io.reviews import MASKS, Corrections
+from napari_dehaze.image.layout import Layout
+from napari_dehaze.io.documents.reviews import MASKS, Corrections
 from napari_dehaze.kernels.grid import sample
 from napari_dehaze.kernels.shrink import fitted
-from napari_dehaze.layout import Layout
 from napari_dehaze.settings import Settings
 
 _UNPACK = '''

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.reviews import MASKS, Corrections, Frame
+from napari_dehaze.io.documents.reviews import MASKS, Corrections, Frame
 from napari_dehaze.kernels.grid import sample
 from napari_dehaze.settings import SETTINGS
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.edits import Edits
-from napari_dehaze.io.reviews import Corrections, Frame
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.io.documents.reviews import Corrections, Frame
 
 
 def edits_of(corrections: Corrections) -> Edits:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.encoding import Encoding
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.io import atomic
-from napari_dehaze.io.reviews import Corrections
+from napari_dehaze.io.documents.reviews import Corrections
 from napari_dehaze.stages.airlight import numbered
 from napari_dehaze.stages.regions import otsu_thresholds
 

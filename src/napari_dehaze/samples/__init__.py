@@ -8,8 +8,8 @@ from PIL import Image
 from scipy import ndimage
 from skimage import color, data
 
+from napari_dehaze.api.simulation import add_haze
 from napari_dehaze.samples.valley import render_valley
-from napari_dehaze.simulation import add_haze
 
 _SIZE = (900, 600)
 

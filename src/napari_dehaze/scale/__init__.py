@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.edits import Edits
-from napari_dehaze.layout import Layout
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.scale.frames import Frames
 from napari_dehaze.scale.result import StackResult
 from napari_dehaze.scale.timeline import Timeline

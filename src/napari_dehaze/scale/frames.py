@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.encoding import Encoding, border_of
+from napari_dehaze.image.encoding import Encoding, border_of
+from napari_dehaze.image.scene import Scene, Survey
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size, fitted
 from napari_dehaze.progress import report
 from napari_dehaze.scale import shots
 from napari_dehaze.scale.recent import Recent
-from napari_dehaze.scene import Scene, Survey
 from napari_dehaze.settings import Settings
 
 Index = tuple[int, ...]

@@ -9,10 +9,10 @@ import dask
 import dask.array as da
 import numpy as np
 
+from napari_dehaze.haze.maps import MAP_DTYPES, dark_patch, render
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.chunks import in_blocks
 from napari_dehaze.kernels.shrink import Size
-from napari_dehaze.layout import Layout
-from napari_dehaze.maps import MAP_DTYPES, dark_patch, render
 from napari_dehaze.methods import Estimate
 from napari_dehaze.scale.timeline import Timeline
 

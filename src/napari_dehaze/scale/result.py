@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.edits import Edits
-from napari_dehaze.layout import Layout
-from napari_dehaze.maps import MAP_DTYPES, render
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.maps import MAP_DTYPES, render
+from napari_dehaze.haze.result import FrameResult, Result
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.methods import Estimate
 from napari_dehaze.progress import report
-from napari_dehaze.result import FrameResult, Result
 from napari_dehaze.scale.frames import Index
 from napari_dehaze.scale.timeline import Timeline
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.shrink import fitted, shrink
-from napari_dehaze.scene import Scene
 
 _KEY_SPACING = 6
 _FADE = 2 * _KEY_SPACING  # A multiple of the spacing, so that the keys' weights have a fixed sum.

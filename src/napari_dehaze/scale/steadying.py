@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_dehaze.edits import Edits
-from napari_dehaze.encoding import Encoding
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.kernels.box import box_mean
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods import Estimate, estimate

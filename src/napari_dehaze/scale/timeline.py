@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.edits import MAPS, Edits
+from napari_dehaze.haze.edits import MAPS, Edits
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.methods import Estimate, estimate

@@ -10,7 +10,7 @@ from napari.layers import Layer
 from qtpy.QtCore import QObject, Signal
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.reviews import MASKS
+from napari_dehaze.io.documents.reviews import MASKS
 from napari_dehaze.plugin.base import Dock
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.pipeline import Delivery, deliveries

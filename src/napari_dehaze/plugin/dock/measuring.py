@@ -7,7 +7,8 @@ import numpy as np
 from napari.utils.colormaps import CyclicLabelColormap
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.maps import render
+from napari_dehaze.haze.maps import render
+from napari_dehaze.image.scene import Scene
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.pipeline import preview_of, reduced_frame
 from napari_dehaze.plugin.looks import Look
@@ -20,7 +21,6 @@ from napari_dehaze.review.inspection import (
     depth_surface,
     scores,
 )
-from napari_dehaze.scene import Scene
 from napari_dehaze.settings import METHODS, Settings
 
 Scores = dict[str, dict[str, float]]  # by method, then by metric

@@ -9,7 +9,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.reviews import MASKS
+from napari_dehaze.io.documents.reviews import MASKS
 from napari_dehaze.plugin.parts import Section, button, one_shot, paragraph, row
 from napari_dehaze.plugin.worker import notifying
 

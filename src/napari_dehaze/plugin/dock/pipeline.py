@@ -7,7 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from napari_dehaze.io.reviews import MASKS, Corrections
+from napari_dehaze.image.scene import Scene
+from napari_dehaze.io.documents.reviews import MASKS, Corrections
 from napari_dehaze.kernels.grid import sample
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.session import Mask
@@ -18,7 +19,6 @@ from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, reduced
 from napari_dehaze.review.steering import edits_of
 from napari_dehaze.review.table import Row, rows_of
-from napari_dehaze.scene import Scene
 from napari_dehaze.settings import Settings
 
 _PREVIEWED = ("image", "dark_channel", "coarse", "transmission", "veil", "depth")

@@ -10,7 +10,7 @@ from magicgui.widgets import FloatSlider
 from qtpy.QtCore import Qt
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.reviews import Frame
+from napari_dehaze.io.documents.reviews import Frame
 from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.dock.region_table import RegionTable, hex_colour
 from napari_dehaze.plugin.dock.session import Session

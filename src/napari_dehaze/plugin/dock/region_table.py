@@ -9,7 +9,7 @@ from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QTableWidgetItem
 from superqt.utils import signals_blocked
 
-from napari_dehaze.io.reviews import Corrections
+from napari_dehaze.io.documents.reviews import Corrections
 from napari_dehaze.plugin.parts import Table
 
 if TYPE_CHECKING:

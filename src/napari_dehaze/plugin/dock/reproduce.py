@@ -6,10 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QApplication
 
+from napari_dehaze.api.reading import read_image
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.pixels import read_image
-from napari_dehaze.io.recipes import load_recipe, save_recipe
-from napari_dehaze.io.reviews import SUFFIX, Corrections, ImageIdentity, load_review, save_review
+from napari_dehaze.io.documents.recipes import load_recipe, save_recipe
+from napari_dehaze.io.documents.reviews import (
+    SUFFIX,
+    Corrections,
+    ImageIdentity,
+    load_review,
+    save_review,
+)
 from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.parts import Section, ask_to_open, ask_to_save, button, row
 from napari_dehaze.plugin.sources import Source, split_channels

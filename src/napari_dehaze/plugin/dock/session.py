@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Layer
 
-from napari_dehaze.io.reviews import Frame
+from napari_dehaze.io.documents.reviews import Frame
 from napari_dehaze.plugin.dock.staleness import Inputs
 from napari_dehaze.plugin.mask_stack import Index, MaskStack, frame_at, index_of
 from napari_dehaze.review.state import Review

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from napari_dehaze.io.reviews import MASKS, Corrections
+from napari_dehaze.io.documents.reviews import MASKS, Corrections
 from napari_dehaze.plugin.controls import names_in
 from napari_dehaze.plugin.sources import Source
 from napari_dehaze.settings import Settings

@@ -1,0 +1,127 @@
+"""The entry point, `dehaze`."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from napari_dehaze.errors import DehazeError, DehazeWarning
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.result import FrameResult, Result
+from napari_dehaze.image.encoding import check_dtype
+from napari_dehaze.image.layout import ChannelAxis, Layout
+from napari_dehaze.image.scene import Scene
+from napari_dehaze.kernels.pool import using_workers
+from napari_dehaze.methods import estimate
+from napari_dehaze.settings import Settings
+
+
+def dehaze(
+    image: Any,
+    method: str | None = None,
+    *,
+    channel_axis: ChannelAxis = "auto",
+    sky_mask: Any = None,
+    regions: Any = None,
+    region_settings: Mapping[int, Mapping[str, Any]] | None = None,
+    recipe: str | PathLike[str] | None = None,
+    **settings: Any,
+) -> Result:
+    """Remove haze from an image or a stack, by inverting I = J·t + A·(1 − t).
+
+    The haze is estimated on a copy of at most `working_size` pixels a side and removed at full
+    resolution, so the cost is about that of reading and writing each pixel once.
+
+    Parameters
+    ----------
+    image : array
+        (H, W), (H, W, 3), (H, W, 4) or a stack of these; integers or floats; NumPy, dask or Zarr.
+        It is never modified.
+    method : {"auto", "dark_channel", "fast", "regional"}, optional
+        Our default, He et al. [1], Liu et al. [2] or Du et al. [3]. If left out, it is the
+        recipe's method, or else "auto".
+    channel_axis : int, None or "auto"
+        The axis of the channels, or None for grey. "auto" takes a short last axis.
+    sky_mask, regions : array, optional
+        Your own sky (non-zero) and integer labels, in place of those that would be found. For a
+        stack, give one for each frame or one for all.
+    region_settings : mapping, optional
+        A label's own "airlight" and "strength", as in ``{3: {"strength": 0.5}}``.
+    recipe : path, optional
+        A saved recipe. Settings given here take precedence over it.
+    **settings
+        Such as `strength`, `airlight`, `exposure` and `working_size`; the manual lists them all.
+
+    Returns
+    -------
+    Result
+        The recovered `image`, and every intermediate map on request.
+
+    Raises
+    ------
+    DehazeError
+        A ValueError that names unusable input, or a setting that the method does not use.
+
+    Notes
+    -----
+    All methods assume that haze is lit evenly and that most patches of the clear scene hold
+    something dark. Large pale surfaces are taken for haze; correct them with `regions`.
+
+    References
+    ----------
+    .. [1] K. He, J. Sun and X. Tang, Single image haze removal using dark channel prior, 2009.
+    .. [2] Q. Liu, M. Chen and D. Zhou, Fast haze removal from a single image, 2013.
+    .. [3] Z. Du, Y. Shi, X. Li and G. Qi, An image dehazing algorithm based on atmospheric
+       difference, 2019.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> hazy = np.random.default_rng(0).integers(120, 220, (60, 80, 3), dtype=np.uint8)
+    >>> result = dehaze(hazy, strength=0.8)
+    >>> result.image.shape, result.transmission.shape
+    ((60, 80, 3), (60, 80))
+    """
+    if recipe is None:
+        chosen = Settings("auto" if method is None else method, **settings)
+    else:
+        from napari_dehaze.io.documents.recipes import load_recipe
+
+        saved = load_recipe(fspath(recipe))
+        chosen = saved.for_method(method or saved.method).replace(**settings)
+    edits = Edits(as_array(sky_mask), as_array(regions), region_settings or {})
+    result = start(image, channel_axis, chosen, edits)
+    _ = result.image  # now, so that errors come from this call and the input may be reused
+    if region_settings and isinstance(result.regions, np.ndarray):
+        for label in set(region_settings) - set(np.unique(result.regions).tolist()):
+            message = f"There is no region {label}, so its settings do nothing. See result.regions."
+            warnings.warn(message, DehazeWarning, stacklevel=2)
+    return result
+
+
+def start(image: Any, channel_axis: ChannelAxis, settings: Settings, edits: Edits) -> Result:
+    """Check the input and set up a result of which nothing is computed yet."""
+    if isinstance(image, str | PathLike) or image is None:
+        raise DehazeError(f"The image must be an array, not {image!r}. Read the file first.")
+    image = as_array(image)
+    check_dtype(np.dtype(image.dtype))
+    layout = Layout.of(image.shape, channel_axis)
+    edits.check_shapes(layout.map_shape, layout.size)
+    if layout.leading or not isinstance(image, np.ndarray):
+        from napari_dehaze.scale import dehaze_large
+
+        return dehaze_large(image, layout, settings, edits)
+    pixels = layout.to_frames(image)
+    with using_workers(settings["workers"]):
+        scene = Scene.read(pixels, settings)
+    return FrameResult(pixels, layout, estimate(scene, settings, edits), edits)
+
+
+def as_array(values: Any) -> Any:
+    """A NumPy array, unless `values` is None or stored in chunks, when it is left lazy."""
+    if hasattr(values, "dims"):  # xarray wraps one or the other
+        values = values.data
+    lazy = getattr(values, "chunks", None) is not None
+    return values if values is None or lazy else np.asarray(values)

@@ -1,0 +1,70 @@
+"""Each stage as a full-resolution map, for any block of a frame."""
+
+import numpy as np
+
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.image.encoding import for_kernels
+from napari_dehaze.kernels.grid import enlarge_labels, repeat
+from napari_dehaze.kernels.pool import using_workers
+from napari_dehaze.kernels.shrink import Size
+from napari_dehaze.stages.dark_channel import dark_channel, patch_for
+
+MAP_DTYPES = {
+    "dark_channel": np.float32,
+    "sky_mask": np.bool_,
+    "regions": np.int32,
+    "coarse": np.float32,
+    "transmission": np.float32,
+    "veil": np.float32,
+    "depth": np.float32,
+}
+
+
+def render(
+    name: str,
+    estimate: Estimate,
+    block: np.ndarray,
+    origin: Size = (0, 0),
+    size: Size | None = None,
+) -> np.ndarray:
+    """The "image", or one of `MAP_DTYPES`, for a (rows, columns, channels) block of a frame.
+
+    Only the dark channel looks beyond a pixel, by half of `dark_patch`.
+    """
+    shape = block.shape[0], block.shape[1]
+    size = size or shape
+    encoding = estimate.scene.encoding
+    with using_workers(estimate.settings["workers"]):
+        if name == "image":
+            return estimate.model.recover(block, origin, size)
+        if name == "coarse":
+            return repeat(np.clip(estimate.coarse, 0, 1), origin, shape, size)
+        if name in ("transmission", "veil", "depth"):
+            transmission = estimate.physical_model.transmission(block, origin, size)
+            if name == "veil":
+                return (1 - transmission) * np.float32(np.mean(estimate.airlight))
+            return depth_of(transmission) if name == "depth" else transmission
+
+        block = for_kernels(block)
+        bands, gaps = encoding.normalised(block), encoding.gaps(block)
+        if gaps is not None:
+            bands[gaps] = 1  # white never wins a minimum
+        if name == "dark_channel":
+            values = dark_channel(np.moveaxis(bands, -1, 0), dark_patch(estimate, size))
+        else:
+            cells = estimate.sky if name == "sky_mask" else estimate.regions.astype(np.int32)
+            values = enlarge_labels(cells, estimate.scene.planes, bands, origin, size)
+    if gaps is not None:
+        values[gaps] = 0
+    return values
+
+
+def dark_patch(estimate: Estimate, size: Size) -> int:
+    """The side of the dark channel's patch on the frame, or on a copy of it of another `size`."""
+    longest = max(estimate.scene.size)
+    return patch_for(estimate.settings.get("patch_size", "auto"), longest, max(size) / longest)
+
+
+def depth_of(transmission: np.ndarray) -> np.ndarray:
+    """Depth up to scale: −ln t (He et al., equation 2, with β = 1)."""
+    return np.abs(np.log(np.clip(transmission, 1e-3, 1), dtype=np.float32))

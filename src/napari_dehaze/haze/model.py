@@ -1,0 +1,128 @@
+"""The haze model: all that is needed to recover any block of a frame, at any resolution."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from napari_dehaze.image.encoding import Encoding, for_kernels
+from napari_dehaze.kernels.compiling import frozen
+from napari_dehaze.kernels.grid import neighbours
+from napari_dehaze.kernels.pool import in_spans
+from napari_dehaze.kernels.recovery import Constants, Field, Form, recovery_kernel
+from napari_dehaze.kernels.shrink import Size
+
+
+@dataclass(frozen=True, eq=False)
+class HazeModel:
+    """Coarse fields that cover the frame, and a few numbers.
+
+    Methods take a (rows, columns, channels) `block` at `origin` of a frame of `size`. By default
+    the block is the whole frame, which may be a reduced copy.
+    """
+
+    encoding: Encoding
+    linear: np.ndarray  # t = slopes·I + offset: a plane per band (or none), then the offset
+    airlight: np.ndarray  # (bands, rows, columns), or (bands, 1, 1) if the same everywhere
+    strength: np.ndarray = field(default_factory=lambda: np.ones((1, 1), np.float32))
+    gains: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))  # one, or per band
+    floor: float = 0.0  # t0
+    shadow_guard: float = 0.0  # t ≥ 1 − guard·min(I/A); at 1 no band falls below black; 0 is off
+    knee: float = 1.0  # below 1, highlights are spared, and gains ease off above it; 1 clips
+    luminance_only: bool = False
+
+    def recover(
+        self, block: np.ndarray, origin: Size = (0, 0), size: Size | None = None
+    ) -> np.ndarray:
+        """The dehazed block, in its own type and units. Alpha and gaps are left as they were."""
+        if not self.strength.any():
+            return np.array(block)
+        pixels = for_kernels(block)
+        out = np.empty_like(pixels)
+        finite = self._run(pixels, origin, size, out)
+        gaps = self.encoding.gaps(pixels, finite=finite)
+        if gaps is not None:
+            out[gaps] = 0
+        if self.encoding.has_alpha:
+            out[..., -1] = 0
+        out = _converted(out, block.dtype)
+        if self.encoding.has_alpha:
+            out[..., -1] = block[..., -1]
+        self.encoding.avoid_nodata(out, block)
+        if gaps is not None:
+            out[gaps] = block[gaps]
+        return out
+
+    def transmission(
+        self, block: np.ndarray, origin: Size = (0, 0), size: Size | None = None
+    ) -> np.ndarray:
+        """The block's transmission, above 0 and at most 1; 1 in gaps. t0 is not applied."""
+        pixels = for_kernels(block)
+        transmission = np.empty(pixels.shape[:2], np.float32)
+        self._run(pixels, origin, size, transmission)
+        if (gaps := self.encoding.gaps(pixels)) is not None:
+            transmission[gaps] = 1
+        return transmission
+
+    def held_back(self, glare: float) -> "HazeModel":
+        """Subtract the same veil, as if from an airlight `glare` times as bright.
+
+        Less of the light then seems lost, so the densest haze and the sky are brightened less.
+        """
+        glare = min(glare, 1 / max(float(self.airlight.max()), 1e-3))
+        linear = self.linear / np.float32(glare)
+        linear[-1] += 1 - 1 / glare
+        return replace(self, linear=linear, airlight=self.airlight * np.float32(glare))
+
+    def _run(self, pixels: np.ndarray, origin: Size, size: Size | None, out: np.ndarray) -> bool:
+        """Fill `out`, which is a picture like `pixels` or a map; say whether all were finite."""
+        height, width, channels = pixels.shape
+        maps, extent = out.ndim == 2, size or (height, width)
+        span = self.encoding.high - self.encoding.low
+        light = np.stack(np.broadcast_arrays(*span * self.airlight, self.strength))
+        form = Form(
+            pixels.dtype.name,
+            channels,
+            bands=len(self.airlight),
+            slopes=len(self.linear) - 1,
+            uneven=light.shape[1:] != (1, 1),
+            guarded=self.shadow_guard > 0,
+            graded=bool(self.knee < 1 or (self.gains != 1).any() or (self.strength != 1).any())
+            and not maps,
+            spared=self.knee < 1 and not maps,
+            luminance_only=self.luminance_only and not maps,
+            maps=maps,
+        )
+
+        def placed(planes: np.ndarray) -> Field:
+            axes = zip(origin, (height, width), extent, planes.shape[1:], strict=True)
+            return Field(frozen(planes, np.float32), *(neighbours(*axis) for axis in axes))
+
+        kernel, rows, out_rows = (
+            recovery_kernel(form),
+            pixels.reshape(height, -1),
+            out.reshape(height, -1),
+        )
+        inputs = rows, placed(self.linear), placed(light), self._constants(span, light[:, 0, 0])
+
+        def fill(start: int, stop: int) -> bool:
+            work = (np.empty((2, len(field), width), np.float32) for field in (self.linear, light))
+            return kernel(*inputs, *work, out_rows, start, stop)
+
+        return all(in_spans(fill, height, pixels.size))
+
+    def _constants(self, span: float, light: np.ndarray) -> Constants:
+        gains, knee = np.full(len(self.airlight), self.gains, float), self.knee
+        # An excess e over the knee becomes e / (1 + bend·e), which takes white × gain to white.
+        bends = [(1 / (1 - knee) - 1 / (g - knee)) / span if knee < 1 < g else 0 for g in gains]
+        scalars = self.encoding.low, span, self.shadow_guard, self.floor, knee * span, light[-1]
+        per_band = [tuple(map(np.float32, values)) for values in (light[:-1], gains, bends)]
+        return Constants._make([*map(np.float32, scalars), *per_band])
+
+
+def _converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Back from a kernel's type to the image's."""
+    if values.dtype.kind == "f" and dtype.kind != "f":
+        # The float32 nearest to a large integer type's limit lies beyond that limit.
+        top = 1 if dtype.kind == "b" else np.nextafter(np.float32(np.iinfo(dtype).max + 1), 0)
+        values = np.minimum(np.rint(values), top)
+    return values.astype(dtype, copy=False)

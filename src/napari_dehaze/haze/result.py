@@ -1,0 +1,119 @@
+"""What `dehaze` returns."""
+
+from typing import Any
+
+import numpy as np
+
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.maps import render
+from napari_dehaze.image.layout import Layout
+from napari_dehaze.settings import Settings
+
+
+class Result:
+    """A dehazed image and the maps that explain it.
+
+    Maps have the image's shape without its channel axis. Each is computed from the input when it
+    is first read, so leave the input unchanged until then. For a dask or Zarr input they are dask
+    arrays.
+    """
+
+    def __init__(self, settings: Settings, edits: Edits) -> None:
+        self._settings, self._edits = settings, edits
+        self._maps: dict[str, Any] = {}  # cached_property would make all threads take turns
+
+    def __repr__(self) -> str:
+        changes = "".join(f", {name}={value!r}" for name, value in self._settings.changed.items())
+        return f"<Result of method={self._settings.method!r}{changes}>"
+
+    def _map(self, name: str) -> Any:
+        if name not in self._maps:
+            given = getattr(self._edits, name) if name in ("sky_mask", "regions") else None
+            self._maps[name] = self._compute(name) if given is None else _handed_back(name, given)
+        return self._maps[name]
+
+    def _compute(self, name: str) -> Any:
+        """The "image", a map, the "airlight" or the "value_range"."""
+        raise NotImplementedError
+
+    @property
+    def settings(self) -> Settings:
+        """A read-only mapping of every setting that was used; its `method` names the method."""
+        return self._settings
+
+    @property
+    def image(self) -> Any:
+        """The recovered image, with the input's shape, type and units."""
+        return self._map("image")
+
+    @property
+    def airlight(self) -> Any:
+        """The scene's airlight, a value per colour channel, 0–1."""
+        return self._map("airlight")
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        """The stored values that were taken for black and white."""
+        return self._map("value_range")
+
+    @property
+    def dark_channel(self) -> Any:
+        """The least value over channels and a patch; float32, 0–1."""
+        return self._map("dark_channel")
+
+    @property
+    def sky_mask(self) -> Any:
+        """True in the sky."""
+        return self._map("sky_mask")
+
+    @property
+    def regions(self) -> Any:
+        """Integer labels from 1; 0 where there is no data."""
+        return self._map("regions")
+
+    @property
+    def transmission(self) -> Any:
+        """The share of the scene's light that reaches the camera; float32, 0–1."""
+        return self._map("transmission")
+
+    @property
+    def veil(self) -> Any:
+        """The light that the haze adds, A·(1 − t), averaged over channels; float32, 0–1."""
+        return self._map("veil")
+
+    @property
+    def depth(self) -> Any:
+        """Distance up to an unknown scale, −ln t; float32."""
+        return self._map("depth")
+
+
+class FrameResult(Result):
+    """The result for one frame that is in memory, as (rows, columns, channels) `pixels`."""
+
+    def __init__(
+        self, pixels: np.ndarray, layout: Layout, estimate: Estimate, edits: Edits
+    ) -> None:
+        super().__init__(estimate.settings, edits)
+        self._pixels, self._layout, self._estimate = pixels, layout, estimate
+
+    def _compute(self, name: str) -> Any:
+        if name == "airlight":
+            return np.array(self._estimate.airlight)
+        if name == "value_range":
+            return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
+        values = render(name, self._estimate, self._pixels)
+        return self._layout.from_frames(values) if name == "image" else values
+
+
+def map_of(result: Result, name: str) -> Any:
+    """Any map by its name, including those with no property, such as "coarse"."""
+    return result._map(name)
+
+
+def _handed_back(name: str, given: Any) -> Any:
+    if not hasattr(given, "astype"):  # Zarr
+        import dask.array
+
+        given = dask.array.asarray(given)
+    return given.astype(bool if name == "sky_mask" else given.dtype)

@@ -1,0 +1,1 @@
+"""What we store beside images: recipes, reviews, run records and tables."""

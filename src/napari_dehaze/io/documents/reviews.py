@@ -1,0 +1,168 @@
+"""Saved reviews: a recipe and a person's corrections to one image, as a ZIP of plain data."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.layout import Layout
+from napari_dehaze.io import atomic
+from napari_dehaze.io.documents.recipes import from_recipe, to_recipe
+from napari_dehaze.settings import SETTINGS, Settings
+from napari_dehaze.stages.airlight import per_band
+
+VERSION = 1
+SUFFIX = ".dehaze"
+MASKS = ("sky_mask", "regions")
+_INDEX = "review.json"
+_LARGEST_INDEX_BYTES = 2**24
+_CHECKED_SIDE = 512
+
+Frame = tuple[int, ...]  # an index over the leading axes; () stands for every frame
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    """What a person has changed. Masks are 2-D, cover the frame, and are never written to."""
+
+    sky_mask: Mapping[Frame, np.ndarray] = field(default_factory=dict)
+    regions: Mapping[Frame, np.ndarray] = field(default_factory=dict)
+    region_settings: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    reviewed: frozenset[int] = frozenset()
+
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
+    def mask(self, name: str, frame: Frame) -> np.ndarray | None:
+        """The frame's own mask, or else the one for every frame, or None."""
+        masks = getattr(self, name)
+        return masks.get(frame, masks.get(()))
+
+
+@dataclass(frozen=True)
+class ImageIdentity:
+    """Enough to tell one image from another, whatever its name and its order of axes."""
+
+    shape: tuple[int, ...]  # frames, rows, columns, channels
+    dtype: str
+    checksum: int
+
+    @classmethod
+    def of(cls, image: Any, layout: Layout) -> "ImageIdentity":
+        """Reads only the middle of the middle frame, as the image may be far larger than memory."""
+        frames = layout.to_frames(image)
+        middle = [slice(max(side - _CHECKED_SIDE, 0) // 2, None) for side in layout.size]
+        part = frames[(*(count // 2 for count in layout.leading), *middle)]
+        pixels = np.ascontiguousarray(part[:_CHECKED_SIDE, :_CHECKED_SIDE], "<f8")
+        return cls(tuple(frames.shape), np.dtype(image.dtype).name, zlib.crc32(pixels.data))
+
+
+def save_review(
+    path: str | Path, image: ImageIdentity, settings: Settings, corrections: Corrections
+) -> None:
+    files = {
+        "-".join(map(str, (name, *frame))) + ".npy": (name, frame, mask)
+        for name in MASKS
+        for frame, mask in getattr(corrections, name).items()
+    }
+    index = {
+        "version": VERSION,
+        "image": asdict(image),
+        "recipe": to_recipe(settings),
+        "masks": [
+            {"kind": name, "frame": frame, "file": file} for file, (name, frame, _) in files.items()
+        ],
+        "region_settings": corrections.region_settings,
+        "reviewed": sorted(corrections.reviewed),
+    }
+    with (
+        atomic.writing(path) as partial,
+        zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        archive.writestr(_INDEX, json.dumps(index, indent=2))
+        for file, (_, _, mask) in files.items():
+            with archive.open(file, "w", force_zip64=True) as member:
+                np.save(member, mask, allow_pickle=False)
+
+
+def load_review(path: str | Path, image: ImageIdentity) -> tuple[Settings, Corrections]:
+    """Read and check the whole review, which must have been made for `image`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            with archive.open(_INDEX) as member:
+                index = json.loads(member.read(_LARGEST_INDEX_BYTES))
+            _check_version(index["version"])
+            _check_image(index["image"], image)
+            return from_recipe(index["recipe"]), _corrections(archive, index, image)
+    except DehazeError as error:
+        cause = str(error)
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        cause = f"{error.strerror}."
+    except MemoryError:
+        raise
+    except Exception:  # zipfile, zlib, json and NumPy each have several for damaged data
+        cause = "It is damaged, or is not a saved review. Open another copy."
+    raise DehazeError(f"Cannot open the review {path}. {cause} Nothing was changed.")
+
+
+def _check_version(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise ValueError(version)
+    if version > VERSION:
+        raise DehazeError(
+            f"It is of version {version}, and this napari-dehaze reads up to version {VERSION}. "
+            "Upgrade napari-dehaze."
+        )
+
+
+def _check_image(saved: dict[str, Any], image: ImageIdentity) -> None:
+    shape, dtype = tuple(saved["shape"]), saved["dtype"]
+    if (shape, dtype) != (image.shape, image.dtype):
+        difference = f"{dtype} of shape {shape}, not {image.dtype} of shape {image.shape}"
+    elif saved["checksum"] != image.checksum:
+        difference = "of this size but with other pixels"
+    else:
+        return
+    raise DehazeError(f"It was made for another image, {difference}. Choose that image first.")
+
+
+def _corrections(
+    archive: zipfile.ZipFile, index: dict[str, Any], image: ImageIdentity
+) -> Corrections:
+    masks: dict[str, dict[Frame, np.ndarray]] = {name: {} for name in MASKS}
+    for entry in index["masks"]:
+        frame = tuple(entry["frame"])
+        if frame:
+            np.ravel_multi_index(frame, image.shape[:-3])  # raises unless there is such a frame
+        masks[entry["kind"]][frame] = _mask(archive, entry["file"], image.shape[-3:-1])
+    given = {int(label): values for label, values in index["region_settings"].items()}
+    Edits(region_settings=given).on_grid((1, 1))  # names any setting that a region cannot have
+    own = {
+        label: {name: SETTINGS[name].check(value) for name, value in values.items()}
+        for label, values in given.items()
+    }
+    for values in own.values():
+        if (
+            isinstance(airlight := values.get("airlight"), tuple)
+            and len(airlight) != image.shape[-1] - 1
+        ):
+            per_band(airlight, image.shape[-1])  # one value fewer leaves out alpha
+    reviewed = frozenset(map(int, index["reviewed"]))
+    return Corrections(**masks, region_settings=own, reviewed=reviewed)
+
+
+def _mask(archive: zipfile.ZipFile, file: str, size: tuple[int, ...]) -> np.ndarray:
+    with archive.open(file) as member:
+        mask = np.lib.format.read_array(member, allow_pickle=False)
+        leftover = member.read(1)  # reaching the end is what verifies the ZIP's checksum
+    fits = mask.ndim == 2 and mask.size and np.less_equal(mask.shape, size).all()
+    if leftover or not fits or mask.dtype.kind not in "biu":
+        raise ValueError(file)
+    return mask

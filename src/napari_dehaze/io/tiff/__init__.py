@@ -1,0 +1,1 @@
+"""TIFF, with OME-TIFF, ImageJ and GeoTIFF."""

@@ -1,0 +1,1 @@
+"""Video, through the `video` extra."""

@@ -1,0 +1,1 @@
+"""OME-Zarr images and plain Zarr arrays."""

@@ -1,0 +1,1 @@
+"""Finding the sky: our finder, in steps, and the paper's."""

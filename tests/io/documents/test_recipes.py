@@ -1,0 +1,61 @@
+import pytest
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.documents.recipes import load_recipe, save_recipe
+from napari_dehaze.settings import METHODS, Settings
+
+VERSION_1 = """{
+  "version": 1,
+  "method": "dark_channel",
+  "working_size": null,
+  "airlight": [0.8, 0.85, 0.9],
+  "refinement": "matting",
+  "strength": 0.75
+}
+"""
+MEANT = Settings(
+    "dark_channel",
+    working_size=None,
+    airlight=(0.8, 0.85, 0.9),
+    refinement="matting",
+    strength=0.75,
+)
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_version_1_loads_however_it_was_saved(tmp_path, encoding, newline):
+    (tmp_path / "a.json").write_text(VERSION_1, encoding, newline=newline)
+    assert load_recipe(tmp_path / "a.json") == MEANT
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_recipe_holds_every_setting_but_the_threads(tmp_path, method):
+    settings = Settings(method, strength=1 / 3, value_range=(0, 4095), nodata=None)
+    save_recipe(tmp_path / "a.json", settings.replace(workers=3))
+    assert load_recipe(tmp_path / "a.json") == settings
+    text = (tmp_path / "a.json").read_text()
+    assert {name for name in settings if f'"{name}"' not in text} == {"workers"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"strenght": 1}', "'strenght'. Did you mean 'strength'"),
+        ('{"Metod": "fast"}', "Did you mean 'method'"),
+        ('{"method": "regionel"}', "Did you mean 'regional'"),
+        ('{"strength": 7}', "strength=7"),
+        ('{"method": "fast", "omega": 1}', "does not use omega"),
+        ('{"strength": 1, "strength": 0}', "twice"),
+        ('{"version": 2, "new": 1}', "Upgrade"),
+        ('{"version": "one"}', "'one'"),
+        ('{\n"strength": 0,5\n}', "line 2"),
+        ("[1]", "JSON object"),
+        ("", "line 1"),
+        ('{"é": 1}', "UTF-8"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, text, cause):
+    (tmp_path / "a.json").write_text(text, "latin-1")
+    with pytest.raises(DehazeError, match=rf"a\.json.*{cause}"):
+        load_recipe(tmp_path / "a.json")

@@ -1,0 +1,113 @@
+from fractions import Fraction
+
+import av
+import numpy as np
+import pytest
+from videos import decode, drifting_frames, pixels_of, sound_packets, write_video
+
+from napari_dehaze.io.video.reader import Video
+from napari_dehaze.io.video.writer import rewrite_video
+
+
+def rewritten(source, suffix=None, notes=()):
+    video = Video(source)
+    target = source.with_name("out" + (suffix or source.suffix))
+    frames = (video[number] for number in range(len(video)))
+    assert rewrite_video(video, target, frames) == list(notes)
+    return target
+
+
+def duration(path):
+    with av.open(str(path)) as container:
+        return container.duration / av.time_base
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv"])
+def test_variable_timing_rotation_and_sound_are_kept(tmp_path, suffix):
+    times = np.cumsum([0] + [20, 33, 100, 7] * 6).tolist()
+    source = write_video(
+        tmp_path / f"in{suffix}", drifting_frames(25), milliseconds=times, rotation=-90, sound="aac"
+    )
+    target = rewritten(source)
+    assert [frame.time for frame in decode(target)] == [frame.time for frame in decode(source)]
+    assert decode(target)[0].rotation == -90
+    assert sound_packets(target) == sound_packets(source)
+    last = decode(source)[-1]
+    assert duration(target) == pytest.approx(last.time + last.duration * last.time_base, abs=0.002)
+    assert np.abs(pixels_of(target).astype(int) - pixels_of(source)).mean() < 3
+
+
+@pytest.mark.parametrize(
+    ("pix_fmt", "colour"),
+    [("yuv420p", (1, 1)), ("yuv420p", (1, 2)), ("yuv444p", (6, 2)), ("yuv420p10le", (9, 1))],
+)
+def test_colour_range_matrix_and_depth_are_kept(tmp_path, pix_fmt, colour):
+    frames = np.broadcast_to(np.uint8([230, 40, 20]), (3, 48, 64, 3)).copy()
+    source = write_video(tmp_path / "in.mp4", frames, pix_fmt=pix_fmt, colour=colour)
+    assert np.abs(Video(source)[0] / np.iinfo(Video(source).dtype).max - frames / 255).max() < 0.012
+    before, after = decode(source)[0], decode(rewritten(source))[0]
+    assert (after.format.name, after.colorspace, after.color_range) == (before.format.name, *colour)
+    stored = np.uint16 if "10" in pix_fmt else np.uint8
+    for plane, original in zip(after.planes, before.planes, strict=True):
+        assert np.frombuffer(plane, stored)[0] == pytest.approx(
+            float(np.frombuffer(original, stored)[0]), abs=1
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "suffix", "options"),
+    [
+        ("in.avi", ".mp4", {}),
+        ("in.avi", ".avi", {"codec": "mjpeg", "pix_fmt": "yuvj420p", "colour": (5, 2)}),
+        ("in.mp4", ".avi", {}),
+        ("in.mp4", ".m4v", {}),
+        ("in.ts", ".mp4", {"sound": "aac"}),
+        ("in.webm", ".webm", {"codec": "libvpx-vp9", "sound": "libopus"}),
+        ("in.mp4", ".mp4", {"codec": "libx265"}),
+        ("in.mov", ".mp4", {"codec": "png", "pix_fmt": "rgb24", "colour": (0, 2)}),
+    ],
+)
+def test_other_containers_and_codecs(tmp_path, name, suffix, options):
+    source = write_video(tmp_path / name, drifting_frames(12), **options)
+    target = rewritten(source, suffix)
+    assert np.diff([frame.time for frame in decode(target)]) == pytest.approx([0.04] * 11)
+    assert np.abs(pixels_of(target).astype(int) - pixels_of(source)).mean() < 3
+
+
+def test_lossless_video_with_odd_sides_stays_lossless(tmp_path):
+    frames = drifting_frames(4, (47, 63))
+    source = write_video(tmp_path / "in.mkv", frames, codec="ffv1", pix_fmt="bgr0", colour=(0, 2))
+    np.testing.assert_array_equal(pixels_of(rewritten(source)), frames)
+
+
+def test_sound_that_does_not_fit_is_encoded_again_with_a_note(tmp_path):
+    source = write_video(tmp_path / "in.mp4", drifting_frames(25), sound="aac")
+    note = "some quality of the sound, which this format needs encoded with libopus"
+    target = rewritten(source, ".webm", [note])
+    with av.open(str(target)) as container:
+        sound = np.hstack([frame.to_ndarray() for frame in container.decode(audio=0)])
+    assert sound.size / 48000 == pytest.approx(0.96, abs=0.05)
+    assert sound.std() == pytest.approx(0.35, abs=0.03)
+
+
+def test_title_chapters_and_subtitles_are_kept(tmp_path):
+    pictures, source = write_video(tmp_path / "plain.mkv", drifting_frames(25)), tmp_path / "in.mkv"
+    (tmp_path / "words.srt").write_text("1\n00:00:00,200 --> 00:00:00,700\nFog ahead\n")
+    chapter = {"id": 1, "start": 0, "end": 500, "time_base": Fraction(1, 1000)}
+    with (
+        av.open(str(source), "w") as output,
+        av.open(str(pictures)) as video,
+        av.open(str(tmp_path / "words.srt")) as words,
+    ):
+        output.metadata["title"] = "Harbour"
+        output.set_chapters([chapter | {"metadata": {"title": "Dawn"}}])
+        copies = {part: output.add_stream_from_template(part.streams[0]) for part in (video, words)}
+        for part, copy in copies.items():
+            for packet in part.demux():
+                packet.stream = copy
+                output.mux([packet] if packet.size else [])
+    with av.open(str(rewritten(source))) as result:
+        assert result.metadata["title"] == "Harbour"
+        assert [each["metadata"]["title"] for each in result.chapters()] == ["Dawn"]
+        assert bytes(next(result.demux(subtitles=0))) == b"Fog ahead"
+    rewritten(source, ".mp4", ["one subtitle track, which this format cannot hold"])
