@@ -9,55 +9,55 @@ contributions:
       python_name: napari_dehaze.plugin.dock:DehazeWidget
     - id: napari-dehaze.dark_channel
       title: Dark channel
-      python_name: napari_dehaze.plugin.stage_widgets:DarkChannelWidget
+      python_name: napari_dehaze.plugin.stages.widgets:DarkChannelWidget
     - id: napari-dehaze.sky_mask
       title: Sky mask
-      python_name: napari_dehaze.plugin.stage_widgets:SkyMaskWidget
+      python_name: napari_dehaze.plugin.stages.widgets:SkyMaskWidget
     - id: napari-dehaze.regions
       title: Regions
-      python_name: napari_dehaze.plugin.stage_widgets:RegionsWidget
+      python_name: napari_dehaze.plugin.stages.widgets:RegionsWidget
     - id: napari-dehaze.airlight
       title: Airlight
-      python_name: napari_dehaze.plugin.stage_widgets:AirlightWidget
+      python_name: napari_dehaze.plugin.stages.widgets:AirlightWidget
     - id: napari-dehaze.transmission
       title: Transmission
-      python_name: napari_dehaze.plugin.stage_widgets:TransmissionWidget
+      python_name: napari_dehaze.plugin.stages.widgets:TransmissionWidget
     - id: napari-dehaze.refine
       title: Refine
-      python_name: napari_dehaze.plugin.stage_widgets:RefineWidget
+      python_name: napari_dehaze.plugin.stages.widgets:RefineWidget
     - id: napari-dehaze.recover
       title: Recover
-      python_name: napari_dehaze.plugin.stage_widgets:RecoverWidget
+      python_name: napari_dehaze.plugin.stages.widgets:RecoverWidget
     - id: napari-dehaze.white_balance
       title: White balance
-      python_name: napari_dehaze.plugin.stage_widgets:WhiteBalanceWidget
+      python_name: napari_dehaze.plugin.stages.widgets:WhiteBalanceWidget
     - id: napari-dehaze.depth
       title: Depth
-      python_name: napari_dehaze.plugin.stage_widgets:DepthWidget
+      python_name: napari_dehaze.plugin.stages.widgets:DepthWidget
     - id: napari-dehaze.batch
       title: Batch
       python_name: napari_dehaze.plugin.batch:BatchWidget
     - id: napari-dehaze.open
       title: Open Image or Video...
-      python_name: napari_dehaze.plugin.reader:open_files
+      python_name: napari_dehaze.plugin.files.reader:open_files
     - id: napari-dehaze.read
       title: Read an image
-      python_name: napari_dehaze.plugin.reader:get_reader
+      python_name: napari_dehaze.plugin.files.reader:get_reader
     - id: napari-dehaze.write_image
       title: Write an image
-      python_name: napari_dehaze.plugin.writer:write_image_layer
+      python_name: napari_dehaze.plugin.files.writer:write_image_layer
     - id: napari-dehaze.write_labels
       title: Write labels
-      python_name: napari_dehaze.plugin.writer:write_labels_layer
+      python_name: napari_dehaze.plugin.files.writer:write_labels_layer
     - id: napari-dehaze.landscape
       title: Landscape sample
-      python_name: napari_dehaze.plugin.samples:landscape
+      python_name: napari_dehaze.plugin.files.samples:landscape
     - id: napari-dehaze.motorcycle
       title: Motorcycle sample
-      python_name: napari_dehaze.plugin.samples:motorcycle
+      python_name: napari_dehaze.plugin.files.samples:motorcycle
     - id: napari-dehaze.grey_hills
       title: Grey hills sample
-      python_name: napari_dehaze.plugin.samples:grey_hills
+      python_name: napari_dehaze.plugin.files.samples:grey_hills
 
   # napari asks which plugin to use whenever two claim a name, so PNG, JPEG and TIFF are left out.
   readers:

@@ -13,9 +13,9 @@ import numpy as np
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock import DehazeWidget
-from napari_dehaze.plugin.outputs import shown
+from napari_dehaze.plugin.layers.outputs import shown
+from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.review.inspection import reduced
 from napari_dehaze.samples import landscape
 from napari_dehaze.settings import METHODS

@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     _require_viewer()
+    from napari_dehaze.plugin.files.reader import read_layer
     from napari_dehaze.plugin.launch import open_viewer, run
-    from napari_dehaze.plugin.reader import read_layer
 
     layers = []
     for path in args.files:

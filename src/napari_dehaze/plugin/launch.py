@@ -8,7 +8,7 @@ from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QApplication
 
-from napari_dehaze.plugin.reader import LayerData
+from napari_dehaze.plugin.files.reader import LayerData
 
 _PLUGIN = "napari-dehaze"
 _SHARE_OF_SCREEN = 0.85
@@ -34,7 +34,7 @@ def open_viewer(layers: Iterable[LayerData]) -> tuple[Viewer, Any]:
 
 def open_demo() -> tuple[Viewer, Any]:
     """The same on the landscape sample, which the dock has begun to dehaze."""
-    from napari_dehaze.plugin.samples import landscape
+    from napari_dehaze.plugin.files.samples import landscape
 
     viewer, dock = open_viewer(landscape())
     dock.run()

@@ -7,8 +7,8 @@ import numpy as np
 from napari.layers import Vectors
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.parts import one_shot
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.parts.controls import one_shot
+from napari_dehaze.plugin.parts.runner import notifying
 from napari_dehaze.review.inspection import colour_in
 
 if TYPE_CHECKING:

@@ -8,18 +8,18 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QTableWidgetItem
 
-from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.dock import measuring
 from napari_dehaze.plugin.dock.histogram import Histogram
 from napari_dehaze.plugin.dock.readout import Readout
 from napari_dehaze.plugin.dock.views import Views
 from napari_dehaze.plugin.dock.wipe import Wipe
-from napari_dehaze.plugin.outputs import Output, show
-from napari_dehaze.plugin.parts import Section, Table, form, paragraph
-from napari_dehaze.plugin.picker import Choice
-from napari_dehaze.plugin.records import record
-from napari_dehaze.plugin.sources import Source, read_source
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.layers.outputs import Output, show
+from napari_dehaze.plugin.layers.sources import Source, read_source
+from napari_dehaze.plugin.layers.stamps import record
+from napari_dehaze.plugin.parts.controls import Section, Table, form, paragraph
+from napari_dehaze.plugin.parts.picker import Choice
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.parts.settings_form import tooltip
 from napari_dehaze.review.inspection import Prior, prior_of
 
 if TYPE_CHECKING:

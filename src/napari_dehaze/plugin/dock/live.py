@@ -11,16 +11,16 @@ from qtpy.QtCore import QObject, Signal
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.documents.reviews import MASKS
-from napari_dehaze.plugin.base import Dock
-from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.pipeline import Delivery, deliveries
 from napari_dehaze.plugin.dock.session import Session, session_of
 from napari_dehaze.plugin.dock.staleness import Inputs, Same, has_edits, inputs_of
-from napari_dehaze.plugin.outputs import Output, show
-from napari_dehaze.plugin.parts import one_shot
-from napari_dehaze.plugin.records import find
-from napari_dehaze.plugin.sources import Source
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.layers.outputs import Output, show
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.layers.stamps import find
+from napari_dehaze.plugin.parts.controls import one_shot
+from napari_dehaze.plugin.parts.panel import Dock
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.settings import Settings
 
 OWNER = "Dehaze"

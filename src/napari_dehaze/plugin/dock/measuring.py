@@ -9,11 +9,11 @@ from napari.utils.colormaps import CyclicLabelColormap
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.maps import render
 from napari_dehaze.image.scene import Scene
-from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.pipeline import preview_of, reduced_frame
-from napari_dehaze.plugin.looks import Look
-from napari_dehaze.plugin.outputs import Output
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.looks import Look
+from napari_dehaze.plugin.layers.outputs import Output
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import (
     as_shown,

@@ -10,11 +10,11 @@ import numpy as np
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.io.documents.reviews import MASKS, Corrections
 from napari_dehaze.kernels.grid import sample
-from napari_dehaze.plugin.compute import Run
 from napari_dehaze.plugin.dock.session import Mask
-from napari_dehaze.plugin.mask_stack import Index, MaskStack, frame_at
-from napari_dehaze.plugin.outputs import Output
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack, frame_at
+from napari_dehaze.plugin.layers.outputs import Output
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, reduced
 from napari_dehaze.review.steering import edits_of

@@ -7,7 +7,7 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
-from napari_dehaze.plugin.controls import tooltip
+from napari_dehaze.plugin.parts.settings_form import tooltip
 from napari_dehaze.review.inspection import values_at
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ from qtpy.QtCore import Qt
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.documents.reviews import Frame
-from napari_dehaze.plugin.controls import tooltip
 from napari_dehaze.plugin.dock.region_table import RegionTable, hex_colour
 from napari_dehaze.plugin.dock.session import Session
-from napari_dehaze.plugin.parts import Section, ask_to_save, button, form, row
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.parts.controls import Section, ask_to_save, button, form, row
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.parts.settings_form import tooltip
 from napari_dehaze.review.state import Review
 from napari_dehaze.review.table import next_unreviewed, parts_of, save_csv
 

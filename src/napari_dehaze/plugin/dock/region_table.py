@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QTableWidgetItem
 from superqt.utils import signals_blocked
 
 from napari_dehaze.io.documents.reviews import Corrections
-from napari_dehaze.plugin.parts import Table
+from napari_dehaze.plugin.parts.controls import Table
 
 if TYPE_CHECKING:
     from napari_dehaze.review.table import Row

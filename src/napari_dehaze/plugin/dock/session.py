@@ -9,11 +9,11 @@ from napari.layers import Layer
 
 from napari_dehaze.io.documents.reviews import Frame
 from napari_dehaze.plugin.dock.staleness import Inputs
-from napari_dehaze.plugin.mask_stack import Index, MaskStack, frame_at, index_of
+from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack, frame_at, index_of
 from napari_dehaze.review.state import Review
 
 if TYPE_CHECKING:
-    from napari_dehaze.plugin.compute import Run
+    from napari_dehaze.plugin.stages.compute import Run
     from napari_dehaze.review.table import Row
 
 

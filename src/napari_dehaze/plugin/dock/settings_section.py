@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from magicgui.widgets import CheckBox
 
-from napari_dehaze.plugin.controls import SettingsForm, tooltip
-from napari_dehaze.plugin.looks import LOOKS
-from napari_dehaze.plugin.outputs import Output, show
-from napari_dehaze.plugin.parts import Section, button, row
-from napari_dehaze.plugin.records import release
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.looks import LOOKS
+from napari_dehaze.plugin.layers.outputs import Output, show
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.layers.stamps import release
+from napari_dehaze.plugin.parts.controls import Section, button, row
+from napari_dehaze.plugin.parts.settings_form import SettingsForm, tooltip
 from napari_dehaze.settings import SETTINGS, Settings
 
 if TYPE_CHECKING:

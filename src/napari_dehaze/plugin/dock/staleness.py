@@ -3,8 +3,8 @@
 from typing import Any
 
 from napari_dehaze.io.documents.reviews import MASKS, Corrections
-from napari_dehaze.plugin.controls import names_in
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.parts.settings_form import names_in
 from napari_dehaze.settings import Settings
 
 Inputs = dict[str, Any]

@@ -7,8 +7,8 @@ import numpy as np
 from napari.layers import Layer, Surface
 
 from napari_dehaze.plugin.dock.live import STAGES
-from napari_dehaze.plugin.outputs import Output, show
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.outputs import Output, show
+from napari_dehaze.plugin.layers.sources import Source
 
 if TYPE_CHECKING:
     from napari_dehaze.plugin.dock.widget import DehazeWidget

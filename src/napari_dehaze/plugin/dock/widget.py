@@ -7,16 +7,16 @@ from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
-from napari_dehaze.plugin.base import Dock
-from napari_dehaze.plugin.controls import SettingsForm, method_control
 from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
 from napari_dehaze.plugin.dock.inspect_section import InspectSection
 from napari_dehaze.plugin.dock.live import Live
-from napari_dehaze.plugin.dock.painting import PaintSection
+from napari_dehaze.plugin.dock.paint_section import PaintSection
 from napari_dehaze.plugin.dock.region_section import RegionSection
-from napari_dehaze.plugin.dock.reproduce import ReproduceSection
+from napari_dehaze.plugin.dock.reproduce_section import ReproduceSection
 from napari_dehaze.plugin.dock.settings_section import SettingsSection
-from napari_dehaze.plugin.parts import WheelGuard, button, form, one_shot
+from napari_dehaze.plugin.parts.controls import WheelGuard, button, form, one_shot
+from napari_dehaze.plugin.parts.panel import Dock
+from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
 from napari_dehaze.settings import Settings
 
 _IMAGE_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine")

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import CheckBox, Slider
 from napari.layers import Image, Layer
 
-from napari_dehaze.plugin.controls import tooltip
-from napari_dehaze.plugin.looks import Look
-from napari_dehaze.plugin.outputs import Output, show
-from napari_dehaze.plugin.picker import Choice
-from napari_dehaze.plugin.records import record
-from napari_dehaze.plugin.sources import levels_of
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.layers.looks import Look
+from napari_dehaze.plugin.layers.outputs import Output, show
+from napari_dehaze.plugin.layers.sources import levels_of
+from napari_dehaze.plugin.layers.stamps import record
+from napari_dehaze.plugin.parts.picker import Choice
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.parts.settings_form import tooltip
 
 if TYPE_CHECKING:
     from napari_dehaze.plugin.dock.widget import DehazeWidget

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.worker import Runner
+from napari_dehaze.plugin.parts.runner import Runner
 from napari_dehaze.progress import report
 
 

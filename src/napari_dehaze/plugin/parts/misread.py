@@ -8,9 +8,9 @@ from napari.viewer import Viewer
 from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
 
 from napari_dehaze.io.images import misread_reason
-from napari_dehaze.plugin.parts import paragraph
-from napari_dehaze.plugin.reader import LayerData, read_layer
-from napari_dehaze.plugin.worker import Runner
+from napari_dehaze.plugin.files.reader import LayerData, read_layer
+from napari_dehaze.plugin.parts.controls import paragraph
+from napari_dehaze.plugin.parts.runner import Runner
 
 
 class MisreadNotice(QWidget):

@@ -8,11 +8,11 @@ from napari.layers import Image, Layer
 from napari.viewer import Viewer
 from qtpy.QtWidgets import QComboBox
 
-from napari_dehaze.plugin.headers import path_of
-from napari_dehaze.plugin.misread import MisreadNotice
-from napari_dehaze.plugin.records import TRUTH_KEY, by_id, record
-from napari_dehaze.plugin.sources import Source, channel_choices, read_source
-from napari_dehaze.plugin.worker import Runner
+from napari_dehaze.plugin.layers.headers import path_of
+from napari_dehaze.plugin.layers.sources import Source, channel_choices, read_source
+from napari_dehaze.plugin.layers.stamps import TRUTH_KEY, by_id, record
+from napari_dehaze.plugin.parts.misread import MisreadNotice
+from napari_dehaze.plugin.parts.runner import Runner
 
 
 class Choice(ComboBox):

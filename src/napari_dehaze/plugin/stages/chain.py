@@ -12,11 +12,11 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.controls import names_in
-from napari_dehaze.plugin.mask_stack import Index, MaskStack
-from napari_dehaze.plugin.outputs import EDITS_KEY
-from napari_dehaze.plugin.records import is_edited, record
-from napari_dehaze.plugin.sources import Source, levels_of
+from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack
+from napari_dehaze.plugin.layers.outputs import EDITS_KEY
+from napari_dehaze.plugin.layers.sources import Source, levels_of
+from napari_dehaze.plugin.layers.stamps import is_edited, record
+from napari_dehaze.plugin.parts.settings_form import names_in
 from napari_dehaze.settings import SETTINGS
 
 

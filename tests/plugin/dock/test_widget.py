@@ -8,8 +8,8 @@ from scenes import as_bytes, hazy_scene
 from napari_dehaze import __version__, dehaze
 from napari_dehaze.plugin.dock import pipeline
 from napari_dehaze.plugin.dock.live import STAGES
-from napari_dehaze.plugin.outputs import shown
-from napari_dehaze.plugin.records import record
+from napari_dehaze.plugin.layers.outputs import shown
+from napari_dehaze.plugin.layers.stamps import record
 from napari_dehaze.settings import METHODS
 
 MAPS = ("image", "dark_channel", "sky_mask", "regions", "transmission", "veil", "depth")

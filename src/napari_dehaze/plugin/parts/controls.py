@@ -20,8 +20,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_dehaze.plugin.controls import tooltip
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.parts.settings_form import tooltip
 
 _MOST_ROWS_IN_VIEW = 8
 

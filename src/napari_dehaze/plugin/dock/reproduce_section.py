@@ -16,9 +16,9 @@ from napari_dehaze.io.documents.reviews import (
     load_review,
     save_review,
 )
-from napari_dehaze.plugin.compute import Run
-from napari_dehaze.plugin.parts import Section, ask_to_open, ask_to_save, button, row
-from napari_dehaze.plugin.sources import Source, split_channels
+from napari_dehaze.plugin.layers.sources import Source, split_channels
+from napari_dehaze.plugin.parts.controls import Section, ask_to_open, ask_to_save, button, row
+from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.review.script import script_for
 from napari_dehaze.settings import Settings
 

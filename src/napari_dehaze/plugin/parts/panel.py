@@ -18,9 +18,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_dehaze.plugin.parts import one_shot
-from napari_dehaze.plugin.picker import SourcePicker
-from napari_dehaze.plugin.worker import Runner
+from napari_dehaze.plugin.parts.controls import one_shot
+from napari_dehaze.plugin.parts.picker import SourcePicker
+from napari_dehaze.plugin.parts.runner import Runner
 
 
 def _equalise(labels: list[QLabel]) -> None:

@@ -5,7 +5,7 @@ from PIL import Image
 from scenes import as_bytes, hazy_scene
 
 from napari_dehaze import dehaze
-from napari_dehaze.plugin.reader import add_file
+from napari_dehaze.plugin.files.reader import add_file
 from napari_dehaze.settings import Settings
 
 HAZY = as_bytes(hazy_scene()[0])

@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Layer, Points
 from napari.viewer import Viewer
 
-from napari_dehaze.plugin.mask_stack import MaskStack
+from napari_dehaze.plugin.layers.mask_stack import MaskStack
 
 KEY = "napari-dehaze"
 TRUTH_KEY = "napari-dehaze truth"  # on the layers that a sample was made from

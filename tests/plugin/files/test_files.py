@@ -12,7 +12,7 @@ from stores import write_ome_zarr, write_tiled_tiff
 from videos import drifting_frames, write_video
 
 from napari_dehaze import DehazeError, dehaze
-from napari_dehaze.plugin.reader import add_file
+from napari_dehaze.plugin.files.reader import add_file
 
 HAZY = hazy_picture()
 

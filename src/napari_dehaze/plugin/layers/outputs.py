@@ -11,10 +11,10 @@ from napari.viewer import Viewer
 from psygnal import SignalInstance
 
 from napari_dehaze import __version__
-from napari_dehaze.plugin.headers import HEADER_KEY
-from napari_dehaze.plugin.looks import LOOKS, Look
-from napari_dehaze.plugin.records import KEY, find, fingerprint, is_edited, record, release
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.headers import HEADER_KEY
+from napari_dehaze.plugin.layers.looks import LOOKS, Look
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.layers.stamps import KEY, find, fingerprint, is_edited, record, release
 from napari_dehaze.settings import Settings
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.documents.reviews import MASKS
-from napari_dehaze.plugin.parts import Section, button, one_shot, paragraph, row
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.parts.controls import Section, button, one_shot, paragraph, row
+from napari_dehaze.plugin.parts.runner import notifying
 
 if TYPE_CHECKING:
     from napari_dehaze.plugin.dock.widget import DehazeWidget

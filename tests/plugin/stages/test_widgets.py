@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_dehaze
 from napari_dehaze import dehaze
-from napari_dehaze.plugin.records import record
+from napari_dehaze.plugin.layers.stamps import record
 from napari_dehaze.settings import METHODS, Settings
 
 CHAIN = ["Dark channel", "Sky mask", "Regions", "Airlight", "Transmission", "Refine", "Recover"]
@@ -251,8 +251,8 @@ def test_opening_a_widget_does_not_load_the_compiler():
     code = (
         "import sys, napari.components, qtpy.QtWidgets as qt\n"
         "application = qt.QApplication([])\n"
-        "from napari_dehaze.plugin import stage_widgets\n"
-        "dock = stage_widgets.RecoverWidget(napari.components.ViewerModel())\n"
+        "from napari_dehaze.plugin.stages import widgets\n"
+        "dock = widgets.RecoverWidget(napari.components.ViewerModel())\n"
         "print([name for name in sys.modules if name.startswith('napari_dehaze.kernels')])"
     )
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -1,7 +1,7 @@
 import pytest
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.controls import SettingsForm
+from napari_dehaze.plugin.parts.settings_form import SettingsForm
 from napari_dehaze.settings import METHODS, SETTINGS, Settings
 
 

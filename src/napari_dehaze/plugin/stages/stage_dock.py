@@ -8,20 +8,20 @@ from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from napari_dehaze.plugin.base import Dock
-from napari_dehaze.plugin.chain import LINKS, Handed, hand_on, made_for
-from napari_dehaze.plugin.controls import SettingsForm, method_control, names_in, tooltip
-from napari_dehaze.plugin.headers import HEADER_KEY
-from napari_dehaze.plugin.outputs import Output, show, shown
-from napari_dehaze.plugin.parts import Section, WheelGuard, button, form, paragraph
-from napari_dehaze.plugin.picker import Choice
-from napari_dehaze.plugin.records import by_id, record
-from napari_dehaze.plugin.sources import Source
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.layers.headers import HEADER_KEY
+from napari_dehaze.plugin.layers.outputs import Output, show, shown
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.layers.stamps import by_id, record
+from napari_dehaze.plugin.parts.controls import Section, WheelGuard, button, form, paragraph
+from napari_dehaze.plugin.parts.panel import Dock
+from napari_dehaze.plugin.parts.picker import Choice
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control, names_in, tooltip
+from napari_dehaze.plugin.stages.chain import LINKS, Handed, hand_on, made_for
 from napari_dehaze.settings import Settings
 
 if TYPE_CHECKING:
-    from napari_dehaze.plugin.compute import Run
+    from napari_dehaze.plugin.stages.compute import Run
 
 Job = Callable[["Run"], tuple[list[Output], str]]
 
@@ -86,7 +86,9 @@ class StageDock(Dock):
         settings, job = Settings(method, **handed.values), self.job()
 
         def work() -> tuple[list[Output], str]:
-            from napari_dehaze.plugin.compute import Run  # loads the compiler, so not before now
+            from napari_dehaze.plugin.stages.compute import (
+                Run,  # loads the compiler, so not before now
+            )
 
             return job(Run.handed(source, settings, handed))
 

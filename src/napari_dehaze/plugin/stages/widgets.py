@@ -7,15 +7,15 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
-from napari_dehaze.plugin.chain import LINKS, Handed
-from napari_dehaze.plugin.outputs import EDITS_KEY, Output
-from napari_dehaze.plugin.records import by_id, is_edited, record
-from napari_dehaze.plugin.sources import read_source
-from napari_dehaze.plugin.stage_dock import Job, StageDock
-from napari_dehaze.plugin.worker import notifying
+from napari_dehaze.plugin.layers.outputs import EDITS_KEY, Output
+from napari_dehaze.plugin.layers.sources import read_source
+from napari_dehaze.plugin.layers.stamps import by_id, is_edited, record
+from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.stages.chain import LINKS, Handed
+from napari_dehaze.plugin.stages.stage_dock import Job, StageDock
 
 if TYPE_CHECKING:
-    from napari_dehaze.plugin.compute import Run
+    from napari_dehaze.plugin.stages.compute import Run
 
 _ALL = tuple(LINKS)
 

@@ -14,11 +14,11 @@ from napari_dehaze.haze.result import map_of
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.io.computing import compute
 from napari_dehaze.methods import Estimate
-from napari_dehaze.plugin.chain import Handed
-from napari_dehaze.plugin.looks import LOOKS, Look
-from napari_dehaze.plugin.mask_stack import Index, MaskStack, by_frame, frame_at, index_of
-from napari_dehaze.plugin.outputs import Output
-from napari_dehaze.plugin.sources import Source
+from napari_dehaze.plugin.layers.looks import LOOKS, Look
+from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack, by_frame, frame_at, index_of
+from napari_dehaze.plugin.layers.outputs import Output
+from napari_dehaze.plugin.layers.sources import Source
+from napari_dehaze.plugin.stages.chain import Handed
 from napari_dehaze.progress import report
 from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import Settings

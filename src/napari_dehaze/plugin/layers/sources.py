@@ -12,9 +12,9 @@ from napari.viewer import Viewer
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.header import Header
-from napari_dehaze.plugin.geometry import Geometry
-from napari_dehaze.plugin.headers import header_of, path_of
-from napari_dehaze.plugin.records import record
+from napari_dehaze.plugin.layers.geometry import Geometry
+from napari_dehaze.plugin.layers.headers import header_of, path_of
+from napari_dehaze.plugin.layers.stamps import record
 from napari_dehaze.settings import Settings
 
 # Where the colours are: along an axis of the layer, in separate layers, or nowhere.

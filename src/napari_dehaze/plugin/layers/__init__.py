@@ -1,0 +1,1 @@
+"""Reading images from napari's layers, and showing outputs as layers."""

@@ -1,0 +1,1 @@
+"""What every dock is built from."""

@@ -1,0 +1,1 @@
+"""A widget for each stage, which takes the layers of earlier ones."""
