@@ -5,7 +5,9 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -121,9 +123,12 @@ class Frames:
     def _per_block(self, function: Callable[[np.ndarray, Size], Any], frame: Any) -> list[Any]:
         if isinstance(frame, np.ndarray):
             return [function(frame, (0, 0))]
-        from napari_dehaze.scale.lazy import tasks_per_block
+        import dask
 
-        return self.compute(tasks_per_block(function, frame))
+        tops, lefts = (list(accumulate(sides, initial=0)) for sides in frame.chunks[:2])
+        task = dask.delayed(function, name=f"dehaze-survey-{uuid4().hex}")
+        blocks = np.ndenumerate(frame.to_delayed()[..., 0])
+        return self.compute([task(block, (tops[y], lefts[x])) for (y, x), block in blocks])
 
     def compute(self, tasks: list[Any]) -> list[Any]:
         """The values of dask tasks that read these frames or their maps."""

@@ -1,7 +1,5 @@
 """Maps as dask arrays. A frame has one estimate for all its blocks, so there are no seams."""
 
-from collections.abc import Callable
-from itertools import accumulate
 from typing import Any
 from uuid import uuid4
 
@@ -12,7 +10,6 @@ import numpy as np
 from napari_dehaze.haze.maps import MAP_DTYPES, dark_patch, render
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.chunks import in_blocks
-from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.methods import Estimate
 from napari_dehaze.scale.timeline import Timeline
 
@@ -27,15 +24,6 @@ def as_frames(image: Any, layout: Layout) -> Any:
         image = in_blocks(image, name, row_axis, layout.channel_axis)
     frames = layout.to_frames(image)
     return frames.rechunk((*(tuple(filter(None, sides)) for sides in frames.chunks[:-1]), -1))
-
-
-def tasks_per_block(function: Callable[[np.ndarray, Size], Any], frame: Any) -> list[Any]:
-    """`function(block, origin)` for each block of a (rows, columns, channels) dask array."""
-    tops, lefts = (list(accumulate(sides, initial=0)) for sides in frame.chunks[:2])
-
-    task = dask.delayed(function, name=_unique("survey"))
-    blocks = np.ndenumerate(frame.to_delayed()[..., 0])
-    return [task(block, (tops[row], lefts[column])) for (row, column), block in blocks]
 
 
 def lazy_map(name: str, pixels: Any, timeline: Timeline) -> Any:
