@@ -50,7 +50,7 @@ class Edits:
         for name in ("dark_channel", "coarse", "transmission"):
             if (values := getattr(self, name)) is not None:
                 values = np.asarray(values)
-                cells = values if name == "transmission" else sample(values, grid)
+                cells = values[None] if name == "transmission" else sample(values, grid)
                 inputs[name] = fractions(name, cells)
         return inputs | {f"region_{name}": self._per_region(name) for name in _REGION_SETTINGS}
 

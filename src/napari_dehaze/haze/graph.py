@@ -15,10 +15,16 @@ _reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)
 
 
 class Graph:
-    """Named inputs, and the stages computed from them so far with the inputs that each read."""
+    """Named inputs, and the stages computed from them so far with the inputs that each read.
 
-    def __init__(self, inputs: Mapping[str, Any], previous: "Graph | None") -> None:
-        self._inputs = inputs
+    A value in `pins`, unless it is None, takes the place of the stage of its name.
+    """
+
+    def __init__(
+        self, inputs: Mapping[str, Any], pins: Mapping[str, Any], previous: "Graph | None"
+    ) -> None:
+        inputs = {**inputs, **{f"pinned {name}": value for name, value in pins.items()}}
+        self._inputs: dict[str, Any] = inputs
         self._stages: dict[str, tuple[Any, set[str]]] = {}
         if previous is not None:
             names = inputs.keys() | previous._inputs.keys()
@@ -27,13 +33,12 @@ class Graph:
             self._stages = {name: entry for name, entry in computed if not entry[1] & changed}
 
     def __getitem__(self, name: str) -> Any:
-        """An input, or None if there is none of that name."""
         _note({name})
-        return self._inputs.get(name)
+        return self._inputs[name]
 
 
 class stage(Generic[Value]):
-    """A cached property of a `Graph`. The input "pinned <name>" takes the place of its value."""
+    """A cached property of a `Graph`."""
 
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute = compute
@@ -42,10 +47,10 @@ class stage(Generic[Value]):
     def __get__(self, graph: Graph, owner: type | None = None) -> Value:
         name, key = self._compute.__name__, self._compute.__qualname__
         if key not in graph._stages:
-            reads: set[str] = set()
+            reads = {f"pinned {name}"}
             token = _reads.set(reads)
             try:
-                value = graph[f"pinned {name}"]
+                value = graph._inputs.get(f"pinned {name}")
                 if value is None:
                     report(name.replace("_", " "))
                     with using_workers(graph._inputs["workers"]):

@@ -6,6 +6,7 @@ from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.image.encoding import for_kernels
 from napari_dehaze.kernels.grid import enlarge_labels, repeat
 from napari_dehaze.kernels.pool import using_workers
+from napari_dehaze.kernels.recovery import LEAST_TRANSMISSION
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 
@@ -18,6 +19,7 @@ MAP_DTYPES = {
     "veil": np.float32,
     "depth": np.float32,
 }
+DERIVED = ("veil", "depth")
 
 
 def render(
@@ -39,11 +41,10 @@ def render(
             return estimate.model.recover(block, origin, size)
         if name == "coarse":
             return repeat(np.clip(estimate.coarse, 0, 1), origin, shape, size)
-        if name in ("transmission", "veil", "depth"):
-            transmission = estimate.physical_model.transmission(block, origin, size)
-            if name == "veil":
-                return (1 - transmission) * np.float32(np.mean(estimate.airlight))
-            return depth_of(transmission) if name == "depth" else transmission
+        if name == "transmission":
+            return estimate.physical_model.transmission(block, origin, size)
+        if name in DERIVED:
+            return derived(name, estimate, render("transmission", estimate, block, origin, size))
 
         block = for_kernels(block)
         bands, gaps = encoding.normalised(block), encoding.gaps(block)
@@ -59,6 +60,13 @@ def render(
     return values
 
 
+def derived(name: str, estimate: Estimate, transmission: np.ndarray) -> np.ndarray:
+    """One of the maps that follow from the transmission."""
+    if name == "depth":
+        return depth_of(transmission)
+    return (1 - transmission) * np.float32(np.mean(estimate.airlight))
+
+
 def dark_patch(estimate: Estimate, size: Size) -> int:
     """The side of the dark channel's patch on the frame, or on a copy of it of another `size`."""
     longest = max(estimate.scene.size)
@@ -67,4 +75,4 @@ def dark_patch(estimate: Estimate, size: Size) -> int:
 
 def depth_of(transmission: np.ndarray) -> np.ndarray:
     """Depth up to scale: −ln t (He et al., equation 2, with β = 1)."""
-    return np.abs(np.log(np.clip(transmission, 1e-3, 1), dtype=np.float32))
+    return np.abs(np.log(np.clip(transmission, LEAST_TRANSMISSION, 1), dtype=np.float32))

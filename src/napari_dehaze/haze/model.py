@@ -9,7 +9,8 @@ from napari_dehaze.kernels.compiling import frozen
 from napari_dehaze.kernels.grid import neighbours
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import Constants, Field, Form, recovery_kernel
-from napari_dehaze.kernels.shrink import Size
+from napari_dehaze.kernels.shrink import Size, fitted, shrink
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +64,20 @@ class HazeModel:
             transmission[gaps] = 1
         return transmission
 
+    def draft(self, planes: np.ndarray, longest: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """A working copy's planes, reduced, before and after recovery."""
+        grid = fitted((planes.shape[1], planes.shape[2]), longest)
+        hazy, model = shrink(planes, grid), replace(self, encoding=Encoding())
+        if len(self.linear) == 1 and min(np.subtract(self.linear.shape[1:], grid)) >= 0:
+            model = replace(model, linear=shrink(self.linear, grid))
+        return hazy, np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0)
+
     def held_back(self, glare: float) -> "HazeModel":
         """Subtract the same veil, as if from an airlight `glare` times as bright.
 
         Less of the light then seems lost, so the densest haze and the sky are brightened less.
         """
-        glare = min(glare, 1 / max(float(self.airlight.max()), 1e-3))
+        glare = min(glare, 1 / max(float(self.airlight.max()), DARKEST_AIRLIGHT))
         linear = self.linear / np.float32(glare)
         linear[-1] += 1 - 1 / glare
         return replace(self, linear=linear, airlight=self.airlight * np.float32(glare))

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.estimate import Estimate
-from napari_dehaze.haze.maps import render
+from napari_dehaze.haze.maps import DERIVED, derived, render
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.settings import Settings
 
@@ -102,6 +102,8 @@ class FrameResult(Result):
             return np.array(self._estimate.airlight)
         if name == "value_range":
             return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
+        if name in DERIVED:
+            return derived(name, self._estimate, self.transmission)
         values = render(name, self._estimate, self._pixels)
         return self._layout.from_frames(values) if name == "image" else values
 

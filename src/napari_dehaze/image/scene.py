@@ -9,7 +9,7 @@ import numpy as np
 from napari_dehaze.image.encoding import Encoding, border_of, for_kernels
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import unpacking_kernel
-from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted
+from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted, shrink
 from napari_dehaze.settings import Settings
 
 
@@ -128,6 +128,12 @@ class Scene:
     def colours(self) -> np.ndarray:
         """The picture as RGB if it has three bands, else as grey."""
         return self.planes if len(self.planes) in (1, 3) else self.grey
+
+    def valid_at(self, grid: tuple[int, ...]) -> np.ndarray:
+        """Which cells of a coarser grid have data."""
+        if self.valid is None:
+            return np.ones(grid, bool)
+        return shrink(self.valid, (grid[0], grid[1])) > 0
 
     def with_data(self, values: np.ndarray) -> np.ndarray:
         """The cells of a map that have data, flattened."""

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from napari_dehaze.haze.estimate import PROTECTED_SKY, Estimate
+from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import fitted, shrink
-from napari_dehaze.stages import airlight, exposure, veil
+from napari_dehaze.methods import common
+from napari_dehaze.stages import airlight, exposure, refinement, veil
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
+from napari_dehaze.stages.transmission import SPARED_SKY
 
 OMEGA = 0.965
 TINT_REMOVED, MOST_TINT_GAIN = 0.35, 1.3
@@ -20,9 +22,9 @@ _SURVEY_SIZE, _WIDER = 200, 1.8
 
 class Auto(Estimate):
     scene_wide_stages = (*Estimate.scene_wide_stages, "openness", "haze_level", "evenness")
-    radii_per_side = 26
-    guided_epsilon = 0.02
-    restored_brightness = 0.53
+    patch, knee = property(common.patch), property(common.knee)
+    radius = property(lambda self: common.radius(self, 26))
+    sky_steps = common.sky_steps
 
     def reduced(self, values: np.ndarray) -> np.ndarray:
         """A map of the working grid on the survey's; one that is constant stays as it is."""
@@ -74,10 +76,11 @@ class Auto(Estimate):
         return airlight.haziest_cells(self.scene.planes, dark, self.scene.valid)
 
     @stage
-    def found_airlight(self) -> np.ndarray:
-        return airlight.as_blue_as_shadows(
-            super().found_airlight, self.survey, self.ground, self.window
-        )
+    def airlight(self) -> np.ndarray:
+        colour = common.chosen_airlight(self)
+        if self["airlight"] != "auto":
+            return colour
+        return airlight.as_blue_as_shadows(colour, self.survey, self.ground, self.window)
 
     @stage
     def bound(self) -> np.ndarray:
@@ -110,17 +113,31 @@ class Auto(Estimate):
         t = veil.transmission_of(believed, level, self.bright_sky)
         return enlarge(1 - OMEGA * float(self.evenness) * (1 - t), self.scene.grid)
 
-    @property
-    def spares_sky(self) -> bool:
-        return True
-
-    def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
+    @stage
+    def coarse(self) -> np.ndarray:
         """One value for the whole sky, since any change across it would show as a halo."""
+        transmission = common.with_repainted_regions(self, self.prior)
         usual = (self.spared * transmission).sum() / (self.spared.sum() + 1e-6)
-        level = max(usual, PROTECTED_SKY)
+        level = max(usual, SPARED_SKY)
         # What a person adds to the sky is never cleared harder for it.
         target = np.where(self.found_sky, level, np.maximum(transmission, level))
         return transmission + self.spared * (target - transmission)
+
+    @stage
+    def refined(self) -> np.ndarray:
+        kind, scene = self["refinement"], self.scene
+        epsilon = 0.02 if self["epsilon"] == "auto" and kind == "guided" else self["epsilon"]
+        sizes = {"radius": self.radius, "epsilon": epsilon, "reduced": scene.scale < 1}
+        linear = refinement.refined(scene.colours, self.coarse, kind, sky=self.sky, **sizes)
+        return refinement.for_bands(linear, len(scene.planes))
+
+    @stage
+    def physical_model(self) -> HazeModel:
+        return common.inversion(self, self["t0"], self["shadow_guard"])
+
+    @stage
+    def exposure(self) -> float:
+        return common.chosen_exposure(self, restored=0.53)
 
     @stage
     def display_model(self) -> HazeModel:

@@ -4,13 +4,28 @@ import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
+from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.methods import common
 from napari_dehaze.stages import airlight, transmission
 from napari_dehaze.stages.white_balance import white_gains
 
 
 class Regional(Estimate):
+    patch, radius = property(common.patch), property(common.radius)
+    sky_steps = common.sky_steps  # Section 1.4.1. Every method has the regions of section 1.4.2.
+
+    @stage
+    def airlight_cells(self) -> np.ndarray:
+        scene = self.scene
+        return airlight.haziest_cells(scene.planes, self.dark, scene.valid, self["airlight_rule"])
+
+    @stage
+    def airlight(self) -> np.ndarray:
+        return common.chosen_airlight(self)
+
     @stage
     def region_airlights(self) -> dict[int, np.ndarray]:
+        """He's rule inside each region."""
         spread = self["airlight_spread"]
         if spread == 0 or self["airlight"] != "auto":
             return super().region_airlights
@@ -25,10 +40,11 @@ class Regional(Estimate):
     @stage
     def airlight_map(self) -> np.ndarray:
         blend = 0 if self["airlight_spread"] == 1 else self.radius
-        return self._by_region(self.region_airlights, self.airlight, blend)
+        return self.by_region(self.region_airlights, self.airlight, blend)
 
     @stage
     def prior(self) -> np.ndarray:
+        """The contrast prior in the sky (equations 6 to 10), the dark channel on the ground."""
         inputs = self.scene.planes, self.airlight_map, self.patch
         if self["sky_transmission"] == "search":
             sky = transmission.searched_contrast(*inputs, self["loss_weight"], self["fixed_limits"])
@@ -37,14 +53,35 @@ class Regional(Estimate):
         return np.where(self.sky, sky, transmission.dark_channel_prior(*inputs, self["omega"]))
 
     @property
-    def spares_sky(self) -> bool:
-        return self["sky_floor"] > 0
+    def spared_sky(self) -> np.ndarray | None:
+        return self.sky if self["sky_floor"] > 0 else None
 
-    def spare_sky(self, transmission: np.ndarray) -> np.ndarray:
-        return np.where(self.sky, np.maximum(transmission, self["sky_floor"]), transmission)
+    @stage
+    def coarse(self) -> np.ndarray:
+        levelled = common.with_repainted_regions(self, self.prior)
+        return transmission.sparing_sky(levelled, self.spared_sky, self["sky_floor"])
+
+    @stage
+    def refined(self) -> np.ndarray:
+        return common.refined(self, self.spared_sky)
+
+    @stage
+    def physical_model(self) -> HazeModel:
+        return common.inversion(self, self["t0"], self["shadow_guard"])
+
+    @stage
+    def exposure(self) -> float:
+        return common.chosen_exposure(self)
 
     @stage
     def balance(self) -> np.ndarray:
+        """Weng's white balance (equations 12 to 15)."""
         mode = self["white_balance"]
-        _, recovered, valid = self.draft_at(None) if mode == "paper" else self.draft
-        return white_gains(recovered, valid, mode)
+        size = None if mode == "paper" else common.DRAFT_SIZE
+        _, recovered = self.display_model.draft(self.scene.planes, size)
+        return white_gains(recovered, self.scene.valid_at(recovered.shape[1:]), mode)
+
+    @property
+    def knee(self) -> float:
+        """The paper's gains clip."""
+        return 1.0 if self["white_balance"] == "paper" else common.knee(self)

@@ -79,7 +79,8 @@ class Prior:
 def prior_of(estimate: "Estimate") -> Prior:
     scene = estimate.scene
     dark, sky = scene.with_data(estimate.dark), scene.with_data(estimate.sky)
-    after = scene.with_data(dark_channel(estimate.draft_at(None)[1], estimate.patch))
+    _, recovered = estimate.display_model.draft(scene.planes, None)
+    after = scene.with_data(dark_channel(recovered, estimate.patch))
     sides = {"ground_levels": dark[~sky], "sky_levels": dark[sky]}
     counts = [np.histogram(values, BINS, (0, 1))[0] for values in sides.values()]
     thresholds = [otsu_thresholds(sides[name], estimate.settings[name]) for name in sides]

@@ -9,7 +9,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.kernels.box import box_mean
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods import Estimate, estimate
@@ -115,7 +114,6 @@ def _levelling_gains(own: Estimate, wanted: np.ndarray) -> np.ndarray:
 
 def _brightening(frame: Estimate, gain: Any = 1.0) -> np.ndarray:
     """What dehazing adds to each band of a few cells."""
-    hazy = shrink(frame.scene.planes, fitted(frame.scene.grid, _LEVELLING_SIZE))
-    model = replace(frame.model, encoding=Encoding(), gains=frame.model.gains * gain)
-    added = np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0) - hazy
-    return shrink(added, fitted(frame.scene.grid, _LEVELLING_CELLS))
+    model = replace(frame.model, gains=frame.model.gains * gain)
+    hazy, recovered = model.draft(frame.scene.planes, _LEVELLING_SIZE)
+    return shrink(recovered - hazy, fitted(frame.scene.grid, _LEVELLING_CELLS))

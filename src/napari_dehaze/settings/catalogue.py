@@ -11,6 +11,11 @@ def _all(default: Any, **others: Any) -> dict[str, Any]:
     return dict.fromkeys(METHODS, default) | others
 
 
+def _in_air(default: Any, **others: Any) -> dict[str, Any]:
+    """For the methods that have a sky and an airlight."""
+    return dict.fromkeys(("auto", "dark_channel", "fast", "regional"), default) | others
+
+
 def _patch_based(default: Any, **others: Any) -> dict[str, Any]:
     return dict.fromkeys(("auto", "dark_channel", "regional"), default) | others
 
@@ -48,14 +53,14 @@ _DECLARED = (
             "more dark pixels and widen halos. 'auto' is 1/40 of the longest side.",
             low=1, choices=("auto",)),
 
-    Setting("sky_finder", "Sky finder", "sky", str, _all("auto"),
+    Setting("sky_finder", "Sky finder", "sky", str, _in_air("auto"),
             "'auto' weighs texture, brightness, colour and position; 'paper' uses Du's two "
             "fixed thresholds.",
             choices=("auto", "paper")),
-    Setting("sky_gradient", "Sky gradient", "sky", float, _all(0.02),
+    Setting("sky_gradient", "Sky gradient", "sky", float, _in_air(0.02),
             "For the paper's finder: sky has a gradient below this.",
             low=0, high=1),
-    Setting("sky_brightness", "Sky brightness", "sky", float, _all(0.81),
+    Setting("sky_brightness", "Sky brightness", "sky", float, _in_air(0.81),
             "For the paper's finder: sky is brighter than this, on average.",
             low=0, high=1),
 
@@ -69,7 +74,7 @@ _DECLARED = (
             "Make regions whole and move their borders onto edges. Off gives the paper's "
             "plain thresholds."),
 
-    Setting("airlight", "Airlight", "airlight", tuple, _all("auto"),
+    Setting("airlight", "Airlight", "airlight", tuple, _in_air("auto"),
             "Colour of the haze, 0 to 1: one value, or one per channel. Fix it to give crops "
             "of one scene the same look.",
             low=0, high=1, choices=("auto",)),
@@ -106,7 +111,7 @@ _DECLARED = (
     Setting("refinement", "Refinement", "refinement", str, _patch_based("guided"),
             "How the transmission is made to follow edges. Soft matting is finer and far slower.",
             choices=("guided", "matting", "none")),
-    Setting("radius", "Radius", "refinement", int, _all("auto"),
+    Setting("radius", "Radius", "refinement", int, _in_air("auto"),
             "Radius of the smoothing window, in pixels of the image. 'auto' is a share of the "
             "longest side.",
             low=0, choices=("auto",)),
@@ -131,7 +136,7 @@ _DECLARED = (
     Setting("t0", "Transmission floor", "recovery", float, _patch_based(0.1),
             "Least transmission used in recovery. Higher values leave more haze and less noise.",
             low=0.001, high=1),
-    Setting("exposure", "Exposure", "recovery", float, _all("auto", fast=1.0),
+    Setting("exposure", "Exposure", "recovery", float, _in_air("auto", fast=1.0),
             "Brightness gain after recovery; 1 is none. 'auto' restores brightness and spares "
             "highlights.",
             low=0.01, high=100, choices=("auto",)),

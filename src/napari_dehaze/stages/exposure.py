@@ -15,7 +15,7 @@ def glare(airlight: np.ndarray, bright_sky: float) -> float:
     return float(1 + share * (1 / max(airlight.max(), 0.1) - 1))
 
 
-def exposure_gain(hazy: np.ndarray, recovered: np.ndarray, restored: float) -> float:
+def exposure_gain(hazy: np.ndarray, recovered: np.ndarray, restored: float = 0.8) -> float:
     """The gain that gives back the share `restored`, in stops, of the lost brightness.
 
     A dim picture gets back more. A bright one gets less, since its brightness was mostly haze.

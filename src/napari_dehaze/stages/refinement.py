@@ -9,12 +9,12 @@ from napari_dehaze.kernels.box import box_mean, guided_coefficients, guided_filt
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
 
-MATTING_EPSILON = 1e-7
+_MATTING_EPSILON, _GUIDED_EPSILON = 1e-7, 1e-3
 _MOST_MATTING_PIXELS = 16_000_000
 _SHARP_EPSILON = 1e-4
 
 
-def radius_for(radius: int | str, longest: int, scale: float, per_side: int) -> int:
+def radius_for(radius: int | str, longest: int, scale: float, per_side: int = 15) -> int:
     """A radius in cells; "auto" is the `longest` side, in pixels, over `per_side`."""
     pixels = radius if isinstance(radius, int) else max(1, longest // per_side)
     return max(min(pixels, 1), round(pixels * scale))
@@ -26,15 +26,17 @@ def refined(
     kind: str,
     *,
     radius: int,
-    epsilon: float,
-    bilateral: bool,
-    sky: np.ndarray | None,
+    epsilon: float | str,
     reduced: bool,
+    bilateral: bool = False,
+    sky: np.ndarray | None = None,
 ) -> np.ndarray:
     """Slopes for the planes of `guide`, if any, then an offset.
 
     Slopes are what lets a `reduced` estimate follow the edges of the full picture.
     """
+    if isinstance(epsilon, str):
+        epsilon = _MATTING_EPSILON if kind == "matting" else _GUIDED_EPSILON
     if kind == "matting":
         from napari_dehaze.stages.matting import soft_matting
 

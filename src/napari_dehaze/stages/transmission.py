@@ -6,6 +6,7 @@ from napari_dehaze.kernels.box import box_mean
 from napari_dehaze.kernels.minimum import maximum_filter
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, dark_channel
 
+SPARED_SKY = 0.59  # a lower transmission shows noise and bands in a sky
 _CANDIDATES = np.arange(3, 10, dtype=np.float32) / 10  # those of Kim et al.
 _FIXED_LIMITS = 110 / 255, 240 / 255  # α and β of Du et al., Table 1
 
@@ -18,6 +19,13 @@ def dark_channel_prior(
     transmission *= -omega
     transmission += 1
     return transmission
+
+
+def sparing_sky(transmission: np.ndarray, sky: np.ndarray | None, floor: float) -> np.ndarray:
+    """`transmission` raised to `floor` in the sky, if there is one to spare."""
+    if sky is None:
+        return transmission
+    return np.where(sky, np.maximum(transmission, floor), transmission)
 
 
 def lossless_contrast(planes: np.ndarray, airlight: np.ndarray, patch: int) -> np.ndarray:

@@ -8,12 +8,11 @@ _FLAT = 1e-3  # a block whose chroma varies less than this says nothing about th
 _LARGEST_CORRECTION = 1.06
 
 
-def white_gains(picture: np.ndarray, valid: np.ndarray | None, mode: str) -> np.ndarray:
+def white_gains(picture: np.ndarray, valid: np.ndarray, mode: str) -> np.ndarray:
     """A gain per band for (bands, rows, columns); ones unless it is RGB with some near-white."""
     neutral = np.ones(len(picture))
     if mode == "none" or len(picture) != 3:
         return neutral
-    valid = np.ones(picture.shape[1:], bool) if valid is None else valid
     luma = np.einsum("c,cyx->yx", LUMA, picture)
     blue, red = (picture[2] - luma) / 1.772, (picture[0] - luma) / 1.402
     near_white = valid & _near_white(blue, valid, 1.0) & _near_white(red, valid, 1.5)

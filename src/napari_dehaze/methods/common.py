@@ -1,0 +1,102 @@
+"""Steps that several papers take in the same way. A method calls those that it needs."""
+
+import numpy as np
+
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.stages import airlight, corrections, exposure, refinement
+from napari_dehaze.stages.dark_channel import patch_for
+
+DRAFT_SIZE = 128  # enough to judge brightness and colour by
+
+
+def patch(frame: Estimate) -> int:
+    return patch_for(frame["patch_size"], max(frame.scene.size), frame.scene.scale)
+
+
+def radius(frame: Estimate, per_side: int = 15) -> int:
+    longest, scale = max(frame.scene.size), frame.scene.scale
+    return refinement.radius_for(frame["radius"], longest, scale, per_side)
+
+
+def sky_steps(frame: Estimate) -> dict[str, np.ndarray]:
+    """The pictures of the chosen sky finder."""
+    from napari_dehaze.stages.sky import finder, paper
+
+    if frame["sky_finder"] == "auto":
+        return finder.sky_steps(frame.scene.colours)
+    return paper.paper_sky_steps(
+        frame.scene.colours,
+        gradient_threshold=frame["sky_gradient"],
+        brightness_threshold=frame["sky_brightness"],
+    )
+
+
+def given_airlight(frame: Estimate) -> np.ndarray | None:
+    if frame["airlight"] == "auto":
+        return None
+    return airlight.per_band(frame["airlight"], len(frame.scene.planes))
+
+
+def chosen_airlight(frame: Estimate) -> np.ndarray:
+    """The given airlight, or else the mean colour of the method's `airlight_cells`."""
+    if (given := given_airlight(frame)) is not None:
+        return given
+    colour = airlight.colour_of(frame.scene.planes, frame.airlight_cells)
+    airlight.warn_if_burnt_out(frame.scene.planes, colour)
+    return colour
+
+
+def corrected_sky(frame: Estimate) -> np.ndarray | None:
+    """For a paper that knows of no sky: it is spared only once someone has corrected its mask."""
+    return frame.sky if frame.sky_is_corrected else None
+
+
+def with_repainted_regions(frame: Estimate, transmission: np.ndarray) -> np.ndarray:
+    """Level the cells that a person moved to another region, before or after painting the sky."""
+    if frame["regions"] is None:
+        return transmission
+    found = [corrections.in_place(frame.untouched_regions, frame.regions)]
+    if frame.sky_is_corrected and (found[0] is None or not found[0].all()):
+        found.append(corrections.in_place(frame.found_regions, frame.regions))
+    if not (matches := [kept for kept in found if kept is not None]):
+        return transmission
+    return corrections.level_repainted(transmission, frame.regions, max(matches, key=np.sum))
+
+
+def refined(frame: Estimate, sky: np.ndarray | None) -> np.ndarray:
+    """He's refinement of `coarse`, which keeps the step at a spared `sky` sharp."""
+    scene = frame.scene
+    coefficients = refinement.refined(
+        scene.grey if frame["guide"] == "grey" else scene.colours,
+        frame.coarse,
+        frame["refinement"],
+        radius=frame.radius,
+        epsilon=frame["epsilon"],
+        reduced=scene.scale < 1,
+        bilateral=frame["bilateral"],
+        sky=sky,
+    )
+    return refinement.for_bands(coefficients, len(scene.planes))
+
+
+def inversion(frame: Estimate, floor: float, shadow_guard: float) -> HazeModel:
+    """J = (I − A) / max(t, floor) + A. A transmission that was given is not guarded."""
+    guard = shadow_guard * (frame["transmission"] is None)
+    return HazeModel(
+        frame.scene.encoding, frame.refined, frame.airlight_map, floor=floor, shadow_guard=guard
+    )
+
+
+def knee(frame: Estimate) -> float:
+    """Only the automatic exposure spares highlights."""
+    return exposure.KNEE if frame["exposure"] == "auto" else 1.0
+
+
+def chosen_exposure(frame: Estimate, restored: float = 0.8) -> float:
+    """The given gain, or else one that gives back a share of the brightness that was lost."""
+    if frame["exposure"] != "auto":
+        return frame["exposure"]
+    hazy, recovered = frame.display_model.draft(frame.scene.planes, DRAFT_SIZE)
+    valid = ... if frame.scene.valid is None else frame.scene.valid_at(hazy.shape[1:])
+    return exposure.exposure_gain(hazy[:, valid], recovered[:, valid], restored)
