@@ -33,18 +33,14 @@ def is_folder(path: Path) -> bool:
 
 
 def _expand(given: Path, recursive: bool, output: Path) -> Iterator[Found]:
+    root, paths = given, []
     if is_folder(given):
-        root, paths = given, _walk(given, recursive, output)
-    elif os.path.lexists(given) or not glob.has_magic(str(given)):
-        yield Found(given, Path(given.name))
-        return
-    else:
+        paths = list(_walk(given, recursive, output))
+    elif not os.path.lexists(given) and glob.has_magic(str(given)):
         root = _fixed_part(given)
-        paths = _matches(root, given.relative_to(root), recursive, output)
-        if not (first := next(paths, None)):
-            yield Found(given, Path(given.name))
-            return
-        paths = iter([first, *paths])
+        paths = list(_matches(root, given.relative_to(root), recursive, output))
+    if not paths and not is_folder(given):
+        yield Found(given, Path(given.name))
     for path in paths:
         if not path.name.startswith(PARTIAL_PREFIX) and path.name != RECORD_NAME:
             yield Found(path, path.relative_to(root), _is_stray(path))

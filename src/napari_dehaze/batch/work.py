@@ -38,12 +38,8 @@ def failure(job: Job, error: Exception) -> Outcome:
 
 
 def read_masks(options: Options) -> dict[str, Any]:
-    masks = {}
-    if options.sky_mask:
-        masks["sky_mask"] = read_sky_mask(options.sky_mask)
-    if options.regions:
-        masks["regions"] = read_regions(options.regions)
-    return masks
+    readers = {"sky_mask": read_sky_mask, "regions": read_regions}
+    return {name: read(path) for name, read in readers.items() if (path := getattr(options, name))}
 
 
 def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
@@ -68,7 +64,7 @@ def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[
         target = job.target
         if not options.wants(target):
             target = Path(stack.enter_context(TemporaryDirectory()), target.name)
-        facts = dehaze(
+        return dehaze(
             job.source,
             target,
             options.settings,
@@ -76,4 +72,3 @@ def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[
             maps=maps,
             overwrite=options.overwrite,
         )
-    return facts
