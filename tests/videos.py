@@ -1,9 +1,15 @@
 """Small videos for tests, written and read with PyAV alone."""
 
+import struct
 from fractions import Fraction
 
 import av
 import numpy as np
+import pytest
+
+# PyAV 15, the last with wheels for macOS 13 on Apple silicon, has neither.
+WRITES_ROTATION = hasattr(av.VideoStream, "set_display_rotation")
+HAS_CHAPTERS = hasattr(av.container.OutputContainer, "set_chapters")
 
 
 def drifting_frames(count=24, size=(48, 64)):
@@ -17,7 +23,7 @@ def drifting_frames(count=24, size=(48, 64)):
 
 def write_video(
     path, frames, *, codec="libx264", pix_fmt="yuv420p", milliseconds=None, rotation=0,
-    sound=None, colour=(2, 1), container_options=None,
+    sound=None, colour=(2, 1), container_options=None, aspect=1, title=None,
 ):  # fmt: skip
     """`colour` is FFmpeg's numbers for the matrix and the range; `sound` is a codec."""
     times = milliseconds or [40 * number for number in range(len(frames))]
@@ -25,10 +31,12 @@ def write_video(
         unit = Fraction(1, 25 if path.suffix == ".avi" else 1000)
         options = {"crf": "10", "g": "10"} if codec == "libx264" else {}
         stream = output.add_stream(codec, 25, options, time_base=unit)
-        stream.height, stream.width = frames.shape[1:3]
-        stream.pix_fmt = pix_fmt
-        stream.codec_context.colorspace, stream.codec_context.color_range = colour
-        if rotation:
+        context = stream.codec_context
+        context.height, context.width = frames.shape[1:3]
+        context.pix_fmt, context.sample_aspect_ratio = pix_fmt, Fraction(aspect)
+        context.colorspace, context.color_range = colour
+        output.metadata.update({"title": title} if title else {})
+        if rotation and WRITES_ROTATION:
             stream.set_display_rotation(rotation)
         if sound:
             audio = output.add_stream(sound, 48000, layout="mono")
@@ -39,11 +47,24 @@ def write_video(
         for time, pixels in zip(times, frames, strict=True):
             frame = av.VideoFrame.from_ndarray(pixels, format="rgb24")
             frame.colorspace = colour[0]
-            frame = frame.reformat(format=pix_fmt, dst_color_range=colour[1])
+            frame = frame.reformat(format=pix_fmt, src_colorspace=0, dst_color_range=colour[1])
             frame.pts, frame.time_base = time, Fraction(1, 1000)
             output.mux(stream.encode(frame))
         output.mux(stream.encode())
+    if rotation and not WRITES_ROTATION:
+        rotate_track(path, rotation)
     return path
+
+
+def rotate_track(path, degrees):
+    """Put a rotation into the header of an MP4's first track."""
+    if path.suffix not in (".mp4", ".mov"):
+        pytest.skip(f"this PyAV cannot make a rotated {path.suffix}")
+    data = bytearray(path.read_bytes())
+    cos, sin = (round(2**16 * f(np.radians(degrees))) for f in (np.cos, np.sin))
+    start = data.rindex(b"moov")
+    struct.pack_into(">5i", data, data.index(b"tkhd", start) + 44, cos, -sin, 0, sin, cos)
+    path.write_bytes(data)
 
 
 def decode(path):

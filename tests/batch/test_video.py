@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from footage import pan
-from videos import decode, pixels_of, sound_packets, write_video
+from videos import WRITES_ROTATION, decode, pixels_of, sound_packets, write_video
 
 from napari_dehaze import dehaze
 from napari_dehaze.batch.video import dehaze_video
@@ -32,7 +32,8 @@ def test_a_phone_video_is_dehazed_upright_and_keeps_its_sound(tmp_path):
     source = write_video(tmp_path / "in.mp4", sideways, rotation=-90, sound="aac")
     target = tmp_path / "out.mp4"
     assert main(["run", str(source), "-o", str(target)]) == 0
-    assert (decode(target)[0].rotation, decode(target)[0].width) == (-90, 96)
+    stored = (-90, 96) if WRITES_ROTATION else (0, 128)
+    assert (decode(target)[0].rotation, decode(target)[0].width) == stored
     assert sound_packets(target) == sound_packets(source)
     hazy, written = (open_video(path).compute().mean(axis=-1) for path in (source, target))
     expected = dehaze(open_video(source)).image.compute().mean(axis=-1)

@@ -1,12 +1,25 @@
+import re
+import struct
 from fractions import Fraction
 
 import av
 import numpy as np
 import pytest
-from videos import decode, drifting_frames, pixels_of, sound_packets, write_video
+from videos import (
+    HAS_CHAPTERS,
+    WRITES_ROTATION,
+    decode,
+    drifting_frames,
+    pixels_of,
+    sound_packets,
+    write_video,
+)
 
 from napari_dehaze.io.video.reader import Video
 from napari_dehaze.io.video.writer import rewrite_video
+
+TURNED = "the orientation tag, which needs a newer PyAV (the frames are turned instead)"
+ROTATION_NOTES = [] if WRITES_ROTATION else [TURNED]
 
 
 def rewritten(source, suffix=None, notes=()):
@@ -28,13 +41,33 @@ def test_variable_timing_rotation_and_sound_are_kept(tmp_path, suffix):
     source = write_video(
         tmp_path / f"in{suffix}", drifting_frames(25), milliseconds=times, rotation=-90, sound="aac"
     )
-    target = rewritten(source)
+    target = rewritten(source, notes=ROTATION_NOTES)
     assert [frame.time for frame in decode(target)] == [frame.time for frame in decode(source)]
-    assert decode(target)[0].rotation == -90
+    assert decode(target)[0].rotation == (-90 if WRITES_ROTATION else 0)
     assert sound_packets(target) == sound_packets(source)
     last = decode(source)[-1]
-    assert duration(target) == pytest.approx(last.time + last.duration * last.time_base, abs=0.002)
-    assert np.abs(pixels_of(target).astype(int) - pixels_of(source)).mean() < 3
+    # PyAV 15 finds no durations in an MP4 whose frames are reordered.
+    shown = last.duration * last.time_base or 1 / Video(source).stream.average_rate
+    assert duration(target) == pytest.approx(last.time + float(shown), abs=0.002)
+    expected = np.rot90(pixels_of(source), 0 if WRITES_ROTATION else -1, axes=(1, 2))
+    assert np.abs(pixels_of(target).astype(int) - expected).mean() < 3
+
+
+@pytest.mark.parametrize("rotation", [0, 90])
+def test_oblong_pixels_keep_their_shape(tmp_path, rotation):
+    aspect = Fraction(4, 3)
+    source = write_video(tmp_path / "in.mp4", drifting_frames(3), aspect=aspect, rotation=rotation)
+    notes = ROTATION_NOTES if rotation else []
+    with av.open(str(rewritten(source, notes=notes))) as result:
+        assert result.streams.video[0].sample_aspect_ratio == (1 / aspect if notes else aspect)
+
+
+def test_a_title_that_is_not_utf_8_stops_nothing(tmp_path):
+    source = write_video(tmp_path / "in.mp4", drifting_frames(3), title="Cafe fog")
+    source.write_bytes(source.read_bytes().replace(b"Cafe fog", b"Caf\xe9 fog"))
+    target = rewritten(source)
+    assert len(Video(target)) == 3
+    assert re.search(rb"Caf.{1,3} fog", target.read_bytes())
 
 
 @pytest.mark.parametrize(
@@ -100,7 +133,8 @@ def test_title_chapters_and_subtitles_are_kept(tmp_path):
         av.open(str(tmp_path / "words.srt")) as words,
     ):
         output.metadata["title"] = "Harbour"
-        output.set_chapters([chapter | {"metadata": {"title": "Dawn"}}])
+        if HAS_CHAPTERS:
+            output.set_chapters([chapter | {"metadata": {"title": "Dawn"}}])
         copies = {part: output.add_stream_from_template(part.streams[0]) for part in (video, words)}
         for part, copy in copies.items():
             for packet in part.demux():
@@ -108,6 +142,20 @@ def test_title_chapters_and_subtitles_are_kept(tmp_path):
                 output.mux([packet] if packet.size else [])
     with av.open(str(rewritten(source))) as result:
         assert result.metadata["title"] == "Harbour"
-        assert [each["metadata"]["title"] for each in result.chapters()] == ["Dawn"]
+        if HAS_CHAPTERS:
+            assert [each["metadata"]["title"] for each in result.chapters()] == ["Dawn"]
         assert bytes(next(result.demux(subtitles=0))) == b"Fog ahead"
     rewritten(source, ".mp4", ["one subtitle track, which this format cannot hold"])
+
+
+def test_chapters_are_kept_or_their_loss_is_told(tmp_path):
+    source = write_video(tmp_path / "in.mp4", drifting_frames(25))
+    # A list of one chapter goes at the end of the last box, which holds the file's user data.
+    chapters = struct.pack(">I4sIBQB4s", 26, b"chpl", 0, 1, 0, 4, b"Dawn")
+    data = bytearray(source.read_bytes())
+    for box in (b"moov", b"udta"):
+        start = data.rindex(box) - 4
+        struct.pack_into(">I", data, start, len(data) - start + len(chapters))
+    source.write_bytes(data + chapters)
+    notes = [] if HAS_CHAPTERS else ["the chapters, which need a newer PyAV"]
+    assert (b"Dawn" in rewritten(source, notes=notes).read_bytes()) == HAS_CHAPTERS

@@ -16,6 +16,9 @@ from napari_dehaze.extras import require
 # More than a smoothed estimate looks around a frame, so that playing never has to seek.
 _FRAMES_KEPT = 64
 _SECONDS_MISSING_ALLOWED = 0.5
+# Bicubic, with full chroma and accurate rounding; FFmpeg's quicker default shifts the levels.
+EXACT_CONVERSION = 0x4 | 0x2000 | 0x4000 | 0x40000
+RGB_MATRIX = 0
 
 
 def open_video(path: str | PathLike[str]) -> Any:
@@ -30,24 +33,13 @@ def open_video(path: str | PathLike[str]) -> Any:
     )
 
 
-def exact_conversion() -> Any:
-    """Flags for converting between YUV and RGB; FFmpeg's quicker default shifts the levels."""
-    from av.video.reformatter import Interpolation
-
-    return (
-        Interpolation.BICUBIC
-        | Interpolation.ACCURATE_RND
-        | Interpolation.FULL_CHR_H_INT
-        | Interpolation.FULL_CHR_H_INP
-    )
-
-
 class Video:
     """A video as a sequence of upright RGB frames: uint8, or uint16 for deeper footage."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path).absolute()
         self._av = require("av", "video", f"Reading the video {self.path.name}")
+        self._pyav = int(self._av.__version__.partition(".")[0])
         self._lock = threading.Lock()
         self._recent: dict[int, Any] = {}
         with self._naming_damage("its start"):
@@ -79,12 +71,15 @@ class Video:
     def __getitem__(self, index: int | tuple[int]) -> np.ndarray:
         number = index[0] if isinstance(index, tuple) else index
         with self._lock:  # A frame's converter is not thread-safe either.
-            pixels = self._decoded(number).to_ndarray(
+            frame = self._decoded(number)
+            # Before version 17, PyAV heeds a frame's matrix and range only if the two sides differ.
+            tags = {"src_color_range": frame.color_range, "dst_colorspace": RGB_MATRIX}
+            pixels = frame.to_ndarray(
                 format=self.rgb_format,
                 width=self._width,
                 height=self._height,
-                interpolation=exact_conversion(),
-                threads=1,
+                interpolation=EXACT_CONVERSION,
+                **(tags if self._pyav < 17 else {"threads": 1}),
             )
         return np.ascontiguousarray(np.rot90(pixels, self.quarter_turns))
 
@@ -100,6 +95,11 @@ class Video:
     def time_of(self, number: int) -> int | None:
         """When the frame is shown, in units of `time_base`, if the file says so."""
         return self._times[number] if self._seekable else None
+
+    def open(self) -> Any:
+        """A new container of the file. Before version 19, PyAV refuses tags that are not UTF-8."""
+        options = {"metadata_errors": "replace"} if self._pyav < 19 else {}
+        return self._av.open(str(self.path), **options)
 
     def close(self) -> None:
         """Let go of the file."""
@@ -127,8 +127,7 @@ class Video:
                 raise self._damaged(f"frame {number} of {len(self)} is missing")
 
     def _advance(self) -> bool:
-        frame = next(self._frames, None)
-        if frame is None:
+        if (frame := next(self._frames, None)) is None:
             return False
         reached = self._position + 1
         if self._seekable and frame.pts is not None:
@@ -151,7 +150,7 @@ class Video:
         return bisect_left(self._times, self._keyframes[earlier - 1]) if earlier else 0
 
     def _restart(self, keyframe: int = 0) -> None:
-        self._container = self._av.open(str(self.path), metadata_errors="replace")
+        self._container = self.open()
         self.stream = self._video_stream(self._container)
         self.stream.codec_context.options = {"err_detect": "crccheck+explode"}
         if keyframe:
@@ -160,8 +159,7 @@ class Video:
         self._position = -1
 
     def _video_stream(self, container: Any) -> Any:
-        stream = container.streams.best("video")
-        if stream is None:
+        if (stream := container.streams.best("video")) is None:
             raise DehazeError(f"{self.path} holds no video stream. Choose a file with pictures.")
         return stream
 
@@ -169,7 +167,7 @@ class Video:
         """The times of all frames and of the keyframes, found without decoding."""
         times: list[Any] = []
         keyframes, end = [], 0.0
-        with self._av.open(str(self.path), metadata_errors="replace") as container:
+        with self.open() as container:
             stream = self._video_stream(container)
             for packet in container.demux():
                 if packet.is_corrupt:

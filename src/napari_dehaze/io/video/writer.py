@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.video.reader import Video, exact_conversion
+from napari_dehaze.io.video.reader import EXACT_CONVERSION, RGB_MATRIX, Video
 
 VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi")
 
@@ -20,8 +19,7 @@ _ENCODERS = {
     "vp9": ("libvpx-vp9", {"crf": "22", "cpu-used": "4", "row-mt": "1"}),
     "ffv1": ("ffv1", {}),
 }
-_RGB_MATRIX, _BT709_MATRIX = 0, 1
-_LIMITED_RANGE = 1
+_BT709_MATRIX, _LIMITED_RANGE = 1, 1
 
 
 def check_video_target(target: Path) -> None:
@@ -38,12 +36,12 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
     import av
 
     lost: list[str] = []
-    with (
-        av.open(str(video.path), metadata_errors="replace") as source,
-        av.open(str(target), "w") as output,
-    ):
+    with video.open() as source, av.open(str(target), "w") as output:
         output.metadata.update(source.metadata)
-        output.set_chapters(source.chapters())
+        if hasattr(source, "chapters"):
+            output.set_chapters(source.chapters())
+        elif "Chapters:" in _description(source):
+            lost.append("the chapters, which need a newer PyAV")
         pictures = source.streams[video.stream.index]
         encoder = _add_video_stream(output, video, pictures, lost)
         carriers = {
@@ -55,13 +53,22 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
         # A frame for each video packet met keeps the sound beside its pictures in the file.
         for packet in source.demux():
             if packet.stream is pictures:
-                for packets in islice(encoded, 1):
-                    output.mux(packets)
+                output.mux(next(encoded, []))
             elif carry := carriers.get(packet.stream.index):
                 output.mux(carry(packet))
         for packets in encoded:
             output.mux(packets)
     return lost
+
+
+def _description(container: Any) -> str:
+    from av import logging
+
+    level = logging.get_level()
+    logging.set_level(logging.INFO)  # FFmpeg gives it as log messages.
+    text = container.dumps_format()
+    logging.set_level(level)
+    return text
 
 
 def _add_video_stream(output: Any, video: Video, original: Any, lost: list[str]) -> Any:
@@ -71,25 +78,30 @@ def _add_video_stream(output: Any, video: Video, original: Any, lost: list[str])
         codec = "h264" if "libx264" in output.supported_codecs else "vp9"
     name, options = _ENCODERS[codec]
     rate = original.average_rate or original.guessed_rate
-    time_base = original.time_base
-    if output.format.name == "avi":  # It has a slot for each tick.
-        time_base = 1 / (original.guessed_rate or rate)
+    is_avi = output.format.name == "avi"  # It has a slot for each tick.
+    time_base = 1 / (original.guessed_rate or rate) if is_avi else original.time_base
     stream = output.add_stream(name, rate, options, time_base=time_base)
-    stream.width, stream.height = first.width, first.height
-    stream.pix_fmt = _pixel_format(first, stream.codec_context.codec, deep=video.dtype != np.uint8)
-    stream.thread_type = "AUTO"
     stream.metadata.update(original.metadata)
 
     context = stream.codec_context
-    context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
+    can_tag = hasattr(stream, "set_display_matrix")
+    turned = video.quarter_turns % 2 and not can_tag
+    context.width, context.height = (first.width, first.height)[:: -1 if turned else 1]
+    context.pix_fmt = _pixel_format(first, context.codec, deep=video.dtype != np.uint8)
+    context.thread_type = "AUTO"
+    tags = first if hasattr(first, "color_trc") else original.codec_context
+    context.color_primaries, context.color_trc = tags.color_primaries, tags.color_trc
     context.colorspace, context.color_range = first.colorspace, first.color_range
-    if first.colorspace == _RGB_MATRIX and not stream.format.is_rgb:
+    if first.colorspace == RGB_MATRIX and not context.format.is_rgb:
         context.colorspace, context.color_range = _BT709_MATRIX, _LIMITED_RANGE
-    if original.sample_aspect_ratio:
-        context.sample_aspect_ratio = original.sample_aspect_ratio
-    if (matrix := first.side_data.get("DISPLAYMATRIX")) is not None:
+    if aspect := original.sample_aspect_ratio:
+        context.sample_aspect_ratio = 1 / aspect if turned else aspect
+    matrix = first.side_data.get("DISPLAYMATRIX")
+    if matrix is not None and not can_tag:
+        lost.append("the orientation tag, which needs a newer PyAV (the frames are turned instead)")
+    elif matrix is not None:
         stream.set_display_matrix(np.frombuffer(matrix, np.int32).tolist())
-        if output.format.name == "avi":
+        if is_avi:
             lost.append("the rotation, which AVI cannot hold")
     if any(component.is_alpha for component in first.format.components):
         lost.append("transparency")
@@ -120,17 +132,18 @@ def _encode(stream: Any, video: Video, frames: Iterator[np.ndarray]) -> Iterator
             packet.duration = durations.pop(packet.pts, step)
         return packets
 
-    time = None
+    time, turns = None, video.quarter_turns if hasattr(stream, "set_display_matrix") else 0
     for number, pixels in enumerate(frames):
         original = video.decoded(number)
-        stored = np.ascontiguousarray(np.rot90(pixels, -video.quarter_turns))
+        stored = np.ascontiguousarray(np.rot90(pixels, -turns))
         frame = VideoFrame.from_ndarray(stored, format=video.rgb_format)
         # The conversion follows these tags, which cover more matrices than its arguments do.
         frame.colorspace = context.colorspace
         frame = frame.reformat(
-            format=stream.pix_fmt,
+            format=context.pix_fmt,
+            src_colorspace=RGB_MATRIX,
             dst_color_range=context.color_range,
-            interpolation=exact_conversion(),
+            interpolation=EXACT_CONVERSION,
         )
         given = video.time_of(number)
         if given is None:
@@ -145,7 +158,8 @@ def _encode(stream: Any, video: Video, frames: Iterator[np.ndarray]) -> Iterator
 
 def _add_carried_stream(output: Any, stream: Any, lost: list[str]) -> Callable[[Any], Any] | None:
     """Add a sound or subtitle stream, and return what turns its packets into the output's."""
-    if stream.codec_context is not None and stream.codec_context.name in output.supported_codecs:
+    context = stream.codec_context
+    if context is not None and context.name in output.supported_codecs:
         copy = output.add_stream_from_template(stream)
         copy.metadata.update(stream.metadata)
 
@@ -155,12 +169,12 @@ def _add_carried_stream(output: Any, stream: Any, lost: list[str]) -> Callable[[
 
         return copied
 
-    if stream.type != "audio" or stream.codec_context is None:
+    if stream.type != "audio" or context is None:
         lost.append(f"one {stream.type} track, which this format cannot hold")
         return None
-    name, rate = ("aac", stream.rate) if "aac" in output.supported_codecs else ("libopus", 48000)
+    name, rate = ("aac", context.rate) if "aac" in output.supported_codecs else ("libopus", 48000)
     lost.append(f"some quality of the sound, which this format needs encoded with {name}")
-    sound = output.add_stream(name, rate, layout=f"{stream.channels}c")
+    sound = output.add_stream(name, rate, layout=f"{context.channels}c")
     sound.metadata.update(stream.metadata)
 
     def encoded_again(packet: Any) -> list[Any]:
