@@ -6,7 +6,7 @@ contributions:
   commands:
     - id: napari-dehaze.dehaze
       title: Dehaze
-      python_name: napari_dehaze.plugin.dock:DehazeWidget
+      python_name: napari_dehaze.plugin.dock.widget:DehazeWidget
     - id: napari-dehaze.dark_channel
       title: Dark channel
       python_name: napari_dehaze.plugin.stages.widgets:DarkChannelWidget

@@ -13,10 +13,10 @@ import numpy as np
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
-from napari_dehaze.plugin.dock import DehazeWidget
+from napari_dehaze.plugin.dock.widget import DehazeWidget
 from napari_dehaze.plugin.layers.outputs import shown
-from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.review.inspection import reduced
+from napari_dehaze.review.run import Run
 from napari_dehaze.samples import landscape
 from napari_dehaze.settings import METHODS
 

@@ -12,11 +12,10 @@ from napari.viewer import Viewer
 
 from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.dock import DehazeWidget
-from napari_dehaze.plugin.parts.controls import button, form, paragraph
+from napari_dehaze.plugin.dock.widget import DehazeWidget
+from napari_dehaze.plugin.notifications import notifying
+from napari_dehaze.plugin.parts.controls import button, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
-from napari_dehaze.plugin.parts.runner import notifying
-from napari_dehaze.plugin.parts.settings_form import tooltip
 from napari_dehaze.settings import Settings
 
 

@@ -1,21 +1,28 @@
 """Facts about a result that explain why it looks as it does."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import ndimage
 
 from napari_dehaze.api import metrics
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.maps import render
 from napari_dehaze.image.encoding import Encoding
+from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.shrink import fitted
+from napari_dehaze.methods import Estimate
+from napari_dehaze.progress import report
+from napari_dehaze.review.output import Look, Output
+from napari_dehaze.review.run import Run
+from napari_dehaze.review.source import Source
+from napari_dehaze.settings import METHODS, Settings
 from napari_dehaze.stages.dark_channel import dark_channel
 from napari_dehaze.stages.regions import BINS, otsu_thresholds
-
-if TYPE_CHECKING:
-    from napari_dehaze.methods import Estimate
 
 PREVIEW_SIDE = 1280
 CRUSHED, BLOWN = 1, 2
@@ -23,6 +30,11 @@ _DARK = 25 / 255  # He et al. found 90% of a haze-free dark channel below this
 _CLIPPED = 0.5 / 255
 _SURFACE_SIDE = 256
 _RELIEF = 0.35  # of the longest side
+_MARKS = Look("clipped", "labels", {"colormap": ["transparent", "blue", "red"], "opacity": 0.8})
+
+Scores = dict[str, dict[str, float]]  # by method, then by metric
+
+_previews: WeakKeyDictionary[Scene, np.ndarray] = WeakKeyDictionary()
 
 
 def reduced(pixels: Any, longest: int = PREVIEW_SIDE) -> np.ndarray:
@@ -35,7 +47,21 @@ def reduced(pixels: Any, longest: int = PREVIEW_SIDE) -> np.ndarray:
     return np.asarray(pixels)
 
 
-def colour_in(estimate: "Estimate", corners: np.ndarray) -> tuple[float, ...] | None:
+def reduced_frame(source: Source) -> np.ndarray:
+    """The frame in view at the size of a preview, from the smallest level that will do."""
+    frames = source.frame_levels()
+    return reduced(next((f for f in frames[::-1] if max(f.shape[:2]) >= PREVIEW_SIDE), frames[0]))
+
+
+def preview_of(run: Run) -> np.ndarray:
+    """The same, kept for as long as the frame's working copy is."""
+    scene = run.estimate.scene
+    if scene not in _previews:
+        _previews[scene] = reduced_frame(run.source)
+    return _previews[scene]
+
+
+def colour_in(estimate: Estimate, corners: np.ndarray) -> tuple[float, ...] | None:
     """The mean colour of the box between two (row, column) pixels; None if it holds no data."""
     scene = estimate.scene
     cells = np.floor((np.sort(corners, axis=0) + 0.5) * scene.grid / scene.size).astype(int)
@@ -47,7 +73,7 @@ def colour_in(estimate: "Estimate", corners: np.ndarray) -> tuple[float, ...] | 
     return tuple(round(float(value), 3) for value in scene.planes[:, inside].mean(axis=1))
 
 
-def values_at(estimate: "Estimate", pixels: Any, row: int, column: int) -> dict[str, np.ndarray]:
+def values_at(estimate: Estimate, pixels: Any, row: int, column: int) -> dict[str, np.ndarray]:
     """I, t, A, J and depth at one pixel of a frame. Colours run from 0 to 1."""
     pixel = np.asarray(pixels[row : row + 1, column : column + 1])
     size, encoding, airlight = estimate.scene.size, estimate.scene.encoding, estimate.airlight_map
@@ -76,7 +102,7 @@ class Prior:
     dark_after: float
 
 
-def prior_of(estimate: "Estimate") -> Prior:
+def prior_of(estimate: Estimate) -> Prior:
     scene = estimate.scene
     dark, sky = scene.with_data(estimate.dark), scene.with_data(estimate.sky)
     _, recovered = estimate.display_model.draft(scene.planes, None)
@@ -90,7 +116,7 @@ def prior_of(estimate: "Estimate") -> Prior:
     return Prior(counts[0], counts[1], np.concatenate(thresholds).tolist(), *shares)
 
 
-def clipped(estimate: "Estimate", pixels: np.ndarray) -> np.ndarray:
+def clipped(estimate: Estimate, pixels: np.ndarray) -> np.ndarray:
     """`CRUSHED` or `BLOWN` where recovery takes a band to black or white that was not so before."""
     encoding = estimate.scene.encoding
     before, after = map(encoding.normalised, (pixels, render("image", estimate, pixels)))
@@ -100,8 +126,15 @@ def clipped(estimate: "Estimate", pixels: np.ndarray) -> np.ndarray:
     return marks
 
 
+def clipped_overlay(run: Run) -> Output:
+    """Of the frame in view: every pixel if it is in memory, else a preview's worth."""
+    pixels = run.source.frame_pixels()
+    pixels = pixels if isinstance(pixels, np.ndarray) else preview_of(run)
+    return Output("clipped", clipped(run.estimate, pixels), run.settings, look=_MARKS)
+
+
 def depth_surface(
-    estimate: "Estimate", pixels: np.ndarray
+    estimate: Estimate, pixels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Vertices as (depth, row, column) in pixels, triangles, and each vertex's recovered RGB."""
     pixels, size = reduced(pixels, _SURFACE_SIDE), estimate.scene.size
@@ -114,6 +147,10 @@ def depth_surface(
     colours = as_shown(estimate.scene.encoding, render("image", estimate, pixels))
     colours = np.broadcast_to(np.nan_to_num(colours), (*depth.shape, 3))
     return vertices, (corner[:, None, None] + steps).reshape(-1, 3), colours.reshape(-1, 3)
+
+
+def mesh_of(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return depth_surface(run.estimate, preview_of(run))
 
 
 def scores(
@@ -138,3 +175,31 @@ def as_shown(encoding: Encoding, pixels: np.ndarray) -> np.ndarray:
     """RGB from 0 to 1 if there are three bands, else grey."""
     bands = encoding.normalised(pixels)
     return bands if bands.shape[-1] == 3 else bands.mean(axis=-1, keepdims=True)
+
+
+def compare_methods(shown: Run, reference: Source | None) -> Iterator[list[Output] | Scores]:
+    """First each method's result with the same edits; then, as that is slower, the scores."""
+    pixels, encoding = preview_of(shown), shown.estimate.scene.encoding
+    truth = None if reference is None else _truth(reference, shown.source)
+    outputs, pictures = [], {"hazy": pixels}
+    for method in METHODS:
+        run = Run(shown.source, shown.asked.for_method(method), shown.edits, shown)
+        look = Look(f"by {method}", is_picture=True)
+        outputs.append(replace(run.output("image"), stage=look.title, look=look))
+        pictures[method] = render("image", run.estimate, pixels)
+    yield outputs
+    table = {}
+    for done, (name, picture) in enumerate(pictures.items()):
+        report("scoring", done / len(pictures))
+        table[name] = scores(encoding, picture, truth)
+    yield table
+
+
+def _truth(reference: Source, source: Source) -> np.ndarray:
+    if reference.layout.size != source.layout.size:
+        raise DehazeError(
+            f"The reference {reference.name!r} is {reference.layout.size} pixels, but "
+            f"{source.name!r} is {source.layout.size}. Choose one of the same size."
+        )
+    clear = reduced_frame(reference)
+    return as_shown(Scene.read(clear, reference.complete(Settings())).encoding, clear)

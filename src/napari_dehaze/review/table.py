@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -14,11 +13,9 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents.reviews import Corrections
+from napari_dehaze.methods import Estimate
 from napari_dehaze.stages.airlight import numbered
 from napari_dehaze.stages.regions import otsu_thresholds
-
-if TYPE_CHECKING:
-    from napari_dehaze.methods import Estimate
 
 _LEAST_PIECE = 0.05  # of a region's area, for a piece to become a region
 _DATE = re.compile(r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d", re.IGNORECASE)
@@ -33,7 +30,7 @@ class Row:
     transmission: float
 
 
-def rows_of(estimate: "Estimate") -> list[Row]:
+def rows_of(estimate: Estimate) -> list[Row]:
     """Measure the regions on the working grid. Label 0 is no region."""
     scene = estimate.scene
     model = replace(estimate.physical_model, encoding=Encoding())
@@ -63,7 +60,7 @@ def next_unreviewed(rows: Sequence[Row], corrections: Corrections, after: int) -
     return min(waiting, key=lambda label: (label <= after, label), default=None)
 
 
-def parts_of(estimate: "Estimate", label: int) -> np.ndarray:
+def parts_of(estimate: Estimate, label: int) -> np.ndarray:
     """Number, on the working grid, the parts to take off a region; what stays is 0.
 
     A region in several pieces falls apart into them. A whole one loses its hazier part.

@@ -1,15 +1,6 @@
-import gc
-
 import pytest
+from qtpy.QtCore import QTimer
 from scenes import as_bytes, hazy_scene
-
-
-@pytest.fixture(autouse=True)
-def quick_collections():
-    """napari collects garbage whenever a layer is removed; spare it the objects from before."""
-    gc.freeze()
-    yield
-    gc.unfreeze()
 
 
 @pytest.fixture
@@ -18,15 +9,15 @@ def hazy():
 
 
 @pytest.fixture
-def settle(qtbot):
-    """Wait until none of a dock's workers has anything left to do."""
+def settle(qtbot, qapp):
+    """Wait until none of a dock's workers and one-shot timers has anything left to do."""
 
-    def wait(dock):
-        for _ in range(2):  # one result may start further work
-            qtbot.wait(5)
-            qtbot.waitUntil(lambda: not any(each.busy for each in dock._runners), timeout=180_000)
+    def is_idle(dock):
+        qapp.processEvents()
+        waiting = (each.isActive() and each.isSingleShot() for each in dock.findChildren(QTimer))
+        return not any(waiting) and not any(each.busy for each in dock.ties.runners)
 
-    return wait
+    return lambda dock: qtbot.waitUntil(lambda: is_idle(dock), timeout=180_000)
 
 
 @pytest.fixture

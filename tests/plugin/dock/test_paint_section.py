@@ -156,7 +156,7 @@ def test_three_strokes_correct_the_marble(run_on, settle, shared_data):
 PAINTING_DURING_RUNS = """
 import napari, numpy as np
 from qtpy.QtWidgets import QApplication
-from napari_dehaze.plugin.dock import DehazeWidget
+from napari_dehaze.plugin.dock.widget import DehazeWidget
 
 viewer = napari.Viewer(show=False)
 viewer.add_image(np.random.default_rng(0).integers(90, 220, (300, 400, 3), np.uint8))

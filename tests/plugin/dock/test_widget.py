@@ -6,10 +6,10 @@ from qtpy.QtWidgets import QAbstractButton
 from scenes import as_bytes, hazy_scene
 
 from napari_dehaze import __version__, dehaze
-from napari_dehaze.plugin.dock import pipeline
-from napari_dehaze.plugin.dock.live import STAGES
+from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.outputs import shown
-from napari_dehaze.plugin.layers.stamps import record
+from napari_dehaze.review import pipeline
+from napari_dehaze.review.live import STAGES
 from napari_dehaze.settings import METHODS
 
 MAPS = ("image", "dark_channel", "sky_mask", "regions", "transmission", "veil", "depth")

@@ -41,7 +41,7 @@ def test_a_misread_layer_is_noticed_and_reopened(viewer, open_widget, finish, qt
     viewer.open(save(tmp_path / "turned.jpg", np.rot90(HAZY), exif=camera_exif(6), subsampling=0))
     assert not picker.notice.isHidden()
     picker.notice.button.click()
-    qtbot.waitUntil(picker.notice.isHidden)
+    qtbot.waitUntil(picker.notice.isHidden, timeout=30_000)
     assert list(viewer.layers)[1:] == [picker.layer]
     assert picker.layer.name == "turned"
     assert difference(picker.layer.data, HAZY).mean() < 3

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from napari_dehaze.plugin.layers.outputs import Output, show
+from napari_dehaze.plugin.layers.metadata import is_edited, record
+from napari_dehaze.plugin.layers.outputs import show
 from napari_dehaze.plugin.layers.sources import read_source
-from napari_dehaze.plugin.layers.stamps import is_edited, record
+from napari_dehaze.review.output import Output
 from napari_dehaze.settings import Settings
 
 GEOMETRY = {

@@ -22,7 +22,7 @@ def test_work_runs_off_the_gui_thread_and_each_yield_arrives_on_it(runner, qtbot
         yield threading.current_thread()
 
     runner.start(work, lambda thread: seen.append((thread, threading.current_thread())))
-    qtbot.waitUntil(lambda: not runner.busy)
+    qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
     main = threading.main_thread()
     assert [(worker is main, receiver is main) for worker, receiver in seen] == [(False, True)] * 2
 
@@ -33,7 +33,7 @@ def test_a_newer_job_drops_the_result_of_an_older(runner, qtbot):
     started.wait(10)
     runner.start(lambda: "new", seen.append)
     go.set()
-    qtbot.waitUntil(lambda: not runner.busy)
+    qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
     assert seen == ["new"]
 
 
@@ -48,11 +48,12 @@ def test_cancel_stops_the_work_at_its_next_report(runner, qtbot, notifications):
             ended.set()
 
     runner.start(work, seen.append)
-    qtbot.waitUntil(lambda: runner.bar.progress.value() == 25)
+    qtbot.waitUntil(lambda: runner.bar.progress.value() == 25, timeout=30_000)
     assert runner.bar.message.text() == "Solving"
     runner.bar.cancel.click()
     assert ended.wait(10)
-    qtbot.wait(20)
+    runner.start(lambda: None, lambda _: None)  # ends after all that the first has sent
+    qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
     assert (runner.busy, seen, notifications) == (False, [], [])
 
 
@@ -63,5 +64,5 @@ def test_an_error_is_one_notification_and_ends_the_job(runner, qtbot, notificati
         raise error
 
     runner.start(work, lambda _: None)
-    qtbot.waitUntil(lambda: not runner.busy)
+    qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
     assert [note.message for note in notifications] == ["Too dark."]

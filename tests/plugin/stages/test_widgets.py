@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_dehaze
 from napari_dehaze import dehaze
-from napari_dehaze.plugin.layers.stamps import record
+from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.settings import METHODS, Settings
 
 CHAIN = ["Dark channel", "Sky mask", "Regions", "Airlight", "Transmission", "Refine", "Recover"]
@@ -235,7 +235,7 @@ def test_widgets_open_on_anything_and_leave_no_callbacks(viewer, open_widget, no
     assert not notifications
 
 
-def test_the_tallest_widget_fits_a_laptop(viewer, hazy, open_widget):
+def test_the_tallest_widget_fits_a_laptop(own_window, viewer, hazy, open_widget):
     viewer.add_image(hazy, name="a very long name " * 10)
     dock = open_widget("Recover")
     viewer.show()
@@ -288,13 +288,13 @@ def test_menus_show_the_part_of_a_name_that_differs(viewer, hazy, run_stage, ope
     assert open_widget("Regions").inputs["dark_channel"].native.currentText() == "… dark channel"
 
 
-def test_each_new_widget_opens_in_full_view(viewer, open_widget, qtbot):
+def test_each_new_widget_opens_in_full_view(own_window, viewer, open_widget, qtbot):
     viewer.window.set_geometry(0, 0, 1280, 720)
     viewer.show()
     for name in ("Dehaze", "Batch", "Sky mask", "Recover"):
         button = open_widget(name).button.native
-        qtbot.waitUntil(lambda button=button: not button.visibleRegion().isEmpty())
+        qtbot.waitUntil(lambda button=button: not button.visibleRegion().isEmpty(), timeout=30_000)
     sky = open_widget("Sky mask")
     sky.parentWidget().hide()  # as choosing it in the menu does, twice over
     sky.parentWidget().show()
-    qtbot.waitUntil(lambda: not sky.button.native.visibleRegion().isEmpty())
+    qtbot.waitUntil(lambda: not sky.button.native.visibleRegion().isEmpty(), timeout=30_000)

@@ -5,7 +5,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen
 from qtpy.QtWidgets import QWidget
 
-from napari_dehaze.plugin.parts.settings_form import tooltip
+from napari_dehaze.plugin.parts.controls import tooltip
 from napari_dehaze.review.inspection import Prior
 
 _HEIGHT = 84

@@ -1,29 +1,29 @@
 """Inspect: other views, before and after, the values under the cursor, and the dark channel."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QTableWidgetItem
 
-from napari_dehaze.plugin.dock import measuring
 from napari_dehaze.plugin.dock.histogram import Histogram
+from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.dock.readout import Readout
+from napari_dehaze.plugin.dock.tables import Table
 from napari_dehaze.plugin.dock.views import Views
 from napari_dehaze.plugin.dock.wipe import Wipe
-from napari_dehaze.plugin.layers.outputs import Output, show
-from napari_dehaze.plugin.layers.sources import Source, read_source
-from napari_dehaze.plugin.layers.stamps import record
-from napari_dehaze.plugin.parts.controls import Section, Table, form, paragraph
+from napari_dehaze.plugin.layers.metadata import record
+from napari_dehaze.plugin.layers.sources import read_source
+from napari_dehaze.plugin.notifications import notifying
+from napari_dehaze.plugin.parts.controls import Section, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.picker import Choice
-from napari_dehaze.plugin.parts.runner import notifying
-from napari_dehaze.plugin.parts.settings_form import tooltip
-from napari_dehaze.review.inspection import Prior, prior_of
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
+from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.review import inspection
+from napari_dehaze.review.inspection import Prior, Scores
+from napari_dehaze.review.live import Live
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.source import Source
 
 RESULT, STAGES, METHODS, SURFACE = "result", "all stages", "all methods", "depth in 3-D"
 _METRICS = {
@@ -36,19 +36,21 @@ _METRICS = {
 
 
 class InspectSection(Section):
-    def __init__(self, dock: "DehazeWidget") -> None:
+    def __init__(self, live: Live, layers: LiveLayers, ties: Ties) -> None:
         super().__init__("Inspect", "Compare before and after, stages and methods; read values.")
-        self._dock, self._live = dock, dock.live
-        self.runner, self.measurer = dock.new_runner(), dock.new_runner()
-        self._views, self.wipe, self.readout = Views(dock), Wipe(dock), Readout(dock)
+        self._live, self._layers = live, layers
+        self.runner, self.measurer = ties.new_runner(), ties.new_runner()
+        self._views = Views(layers)
+        ties.on_release(self._views.leave, lambda: layers.discard(self._overlay))
+        self.wipe, self.readout = Wipe(live, layers, ties), Readout(live, layers, ties)
         self._overlay: Layer | None = None
         self._lay_out()
         self.view.changed.connect(self._on_view)
         self.reference.changed.connect(self._on_result)
         self.clipped.changed.connect(self._measure)
         self.toggled.connect(self._measure)
-        self._live.updated.connect(self._on_result)
-        dock.on_layers_changed(self.reference.reset_choices)
+        ties.listen(live.updated, self._on_result)
+        ties.on_layers_changed(self.reference.reset_choices)
 
     def _lay_out(self) -> None:
         self.view = ComboBox(
@@ -69,24 +71,15 @@ class InspectSection(Section):
             tooltip=tooltip("Red where dehazing burns a channel out, blue where it crushes one."),
         )
         self.histogram, self.verdict = Histogram(), paragraph()
-        choices, wiping = (
-            form(self.view, self.reference),
-            form(self.wipe.against, self.wipe.position),
-        )
-        self.add(choices, self.runner.bar, self.scores, wiping, self.wipe.whole, self.clipped)
-        self.add(self.readout, self.histogram, self.verdict)
-        self._dock.align(choices, wiping)
+        self.forms = form(self.view, self.reference), form(self.wipe.against, self.wipe.position)
+        self.add(self.forms[0], self.runner.bar, self.scores, self.forms[1], self.wipe.whole)
+        self.add(self.clipped, self.readout, self.histogram, self.verdict)
         self._show_controls()
 
     def reset(self) -> None:
         """Back to the plain result."""
         self.view.value, self.clipped.value = RESULT, False
         self.wipe.end()
-
-    def close_down(self) -> None:
-        self._views.leave()
-        self.wipe.close_down()
-        self._dock.discard(self._overlay)
 
     def _show_controls(self) -> None:
         self.reference.visible = self.view.value == METHODS
@@ -98,12 +91,9 @@ class InspectSection(Section):
         self._views.leave()
         self._show_controls()
         if self.view.value != RESULT:
+            if not self._live.has_result:
+                self.view.value = RESULT
             with notifying():
-                try:
-                    self._live.shown()
-                except ValueError:
-                    self.view.value = RESULT
-                    raise
                 self._show_view()
 
     def _on_result(self) -> None:
@@ -117,23 +107,20 @@ class InspectSection(Section):
         if self.view.value == STAGES:
             self._views.stages()
         elif self.view.value == SURFACE:
-            self.runner.start(
-                partial(measuring.mesh_of, run), partial(self._views.surface, run.source)
-            )
+            surface = partial(self._views.surface, run.source)
+            self.runner.start(partial(inspection.mesh_of, run), surface)
         else:
-            truth = None if reference is None else read_source(self._dock.viewer, reference)
-            self.runner.start(
-                partial(measuring.compare_methods, run, truth),
-                partial(self._show_methods, run.source),
-            )
+            truth = None if reference is None else read_source(self._layers.viewer, reference)
+            compare = partial(inspection.compare_methods, run, truth)
+            self.runner.start(compare, partial(self._show_methods, run.source))
 
-    def _show_methods(self, source: Source, made: list[Output] | measuring.Scores) -> None:
+    def _show_methods(self, source: Source, made: list[Output] | Scores) -> None:
         if isinstance(made, list):
             self._views.methods(source, made, self.reference.value)
         else:
             self._show_scores(made)
 
-    def _show_scores(self, scores: measuring.Scores) -> None:
+    def _show_scores(self, scores: Scores) -> None:
         self.scores.set_headings({"": ""} | {name: _METRICS[name] for name in scores["hazy"]})
         self.scores.set_length(len(scores))
         for row, (method, values) in enumerate(scores.items()):
@@ -148,15 +135,15 @@ class InspectSection(Section):
         self.measurer.cancel()
         if not with_overlay:
             overlay, self._overlay = self._overlay, None
-            self._dock.discard(overlay)
+            self._layers.discard(overlay)
         if run is None:
             self.histogram.set_prior(None)
             self.verdict.clear()
         elif self.is_open or with_overlay:
 
             def work() -> tuple[Prior, Output | None]:
-                overlay = measuring.clipped_overlay(run) if with_overlay else None
-                return prior_of(run.estimate), overlay
+                overlay = inspection.clipped_overlay(run) if with_overlay else None
+                return inspection.prior_of(run.estimate), overlay
 
             self.measurer.start(work, partial(self._show_measures, run.source))
 
@@ -168,14 +155,11 @@ class InspectSection(Section):
             "The prior expects about 90% in clear air."
         )
         if overlay is not None:
-            selection = self._dock.viewer.layers.selection
-            active = selection.active
-            self._overlay = show(self._dock.viewer, source, overlay, "Inspect", force=True)
-            selection.active = active
+            self._overlay = self._layers.add(source, overlay, "Inspect", None, force=True)
             text += f" Clipped: {np.count_nonzero(overlay.data) / overlay.data.size:.1%}."
         self.verdict.setText(text)
 
     def _references(self) -> list[tuple[str, Layer | None]]:
-        images = [layer for layer in self._dock.viewer.layers if isinstance(layer, Image)]
-        others = [x for x in images if x is not self._dock.picker.layer and record(x) is None]
+        images = [layer for layer in self._layers.viewer.layers if isinstance(layer, Image)]
+        others = [x for x in images if x is not self._layers.picker.layer and record(x) is None]
         return [("none", None), *((layer.name, layer) for layer in others)]

@@ -1,8 +1,7 @@
 """Paint to correct: the brushes, the airlight picker, and one undo history for all edits."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from napari.utils.key_bindings import KeyCode, KeyMod
 from qtpy.QtCore import Qt, QTimer
@@ -10,11 +9,13 @@ from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.documents.reviews import MASKS
+from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
+from napari_dehaze.plugin.dock.live_layers import LiveLayers
+from napari_dehaze.plugin.notifications import notifying
 from napari_dehaze.plugin.parts.controls import Section, button, one_shot, paragraph, row
-from napari_dehaze.plugin.parts.runner import notifying
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
+from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.review.live import Live
+from napari_dehaze.review.state import Review
 
 _UNDO = KeyMod.CtrlCmd | KeyCode.KeyZ
 _REDO = KeyMod.CtrlCmd | KeyMod.Shift | KeyCode.KeyZ
@@ -26,23 +27,26 @@ _ADVICE = "Use Near on pale things close by that come out too dark."
 
 
 class PaintSection(Section):
-    def __init__(self, dock: "DehazeWidget") -> None:
+    def __init__(self, live: Live, layers: LiveLayers, ties: Ties, picker: AirlightPicker) -> None:
         super().__init__("Paint to correct", "Correct the sky, the regions and the airlight.")
-        self._dock, self._live = dock, dock.live
+        self._live, self._layers, self._mask_ties = live, layers, ties.branch()
+        self._undo = lambda *_: live.edit(Review.undo)
+        self._redo = lambda *_: live.edit(Review.redo)
         self._watched: list[Any] = []
         self._prepared: set[Any] = set()
-        self._lay_out()
+        self._lay_out(picker)
         # Not at once: napari may announce a stroke before it has written the pixels.
         self._soon = one_shot(self, 0, self._look)
         # A hidden layer emits nothing when a stroke is undone.
         self._poll = QTimer(self)
         self._poll.timeout.connect(self._look_at_hidden)
-        dock.on_layers_changed(self._watch)
-        self._live.updated.connect(self._watch)
-        self._live.edited.connect(self._watch)
+        ties.on_layers_changed(self._watch)
+        ties.listen(live.updated, self._watch)
+        ties.listen(live.edited, self._watch)
+        ties.on_release(self._poll.stop, self._soon.stop)
         self._watch()
 
-    def _lay_out(self) -> None:
+    def _lay_out(self, picker: AirlightPicker) -> None:
         self.sky = button(
             "Sky", "Paint sky that was missed.", partial(self._take_brush, "sky_mask", "paint")
         )
@@ -58,7 +62,7 @@ class PaintSection(Section):
         self.pick = button(
             "Pick airlight",
             "Click the thickest haze, or drag a box over it.",
-            lambda: self._dock.airlight_picker.begin(self._set_airlight),
+            lambda: picker.begin(self._set_airlight),
         )
         self.automatic = button(
             "Find airlight", "Let the method find the airlight.", lambda: self._set_airlight("auto")
@@ -68,7 +72,7 @@ class PaintSection(Section):
         self.reset = button(
             "Reset",
             "Drop all painting and all regions' own settings. This can be undone.",
-            lambda: self._live.edit(lambda session: session.review.reset()),
+            partial(self._live.edit, Review.reset),
         )
         self.apply_to_all = button(
             "Apply to all frames", "Use this frame's edited masks for every frame.", self._spread
@@ -89,7 +93,7 @@ class PaintSection(Section):
             layer.opacity = _OPACITY
         for other in self._watched:
             other.visible = other is layer
-        self._dock.viewer.layers.selection.active = layer
+        self._layers.viewer.layers.selection.active = layer
         return layer
 
     def _take_brush(self, name: str, mode: str, label: int = 1) -> None:
@@ -103,29 +107,17 @@ class PaintSection(Section):
         self._take_brush("regions", "paint", nearest.label if nearest else 1)
         self._live.layer("regions").show_selected_label = True
 
-    def close_down(self) -> None:
-        self._poll.stop()
-        self._soon.stop()
-        self._follow([])
-
     def put_down(self) -> None:
         for layer in self._watched:
             layer.mode, layer.visible, layer.show_selected_label = "pan_zoom", False, False
         if (result := self._live.layer("image")) is not None:
-            self._dock.viewer.layers.selection.active = result
+            self._layers.viewer.layers.selection.active = result
 
     def _set_airlight(self, colour: Any) -> None:
-        self._dock.load(self._dock.settings().replace(airlight=colour))
-
-    def _undo(self, *_: Any) -> None:
-        self._live.edit(lambda session: session.review.undo())
-
-    def _redo(self, *_: Any) -> None:
-        self._live.edit(lambda session: session.review.redo())
+        self._live.load(self._live.settings().replace(airlight=colour))
 
     def _spread(self) -> None:
-        frame = self._dock.picker.read().frame
-        self._live.edit(lambda session: session.review.apply_to_all(frame))
+        self._live.edit(Review.apply_to_all, self._layers.read().frame)
 
     def _watch(self, *_: Any) -> None:
         layers = [layer for name in MASKS if (layer := self._live.layer(name)) is not None]
@@ -134,22 +126,19 @@ class PaintSection(Section):
         review = self._live.session.review
         self.undo.enabled, self.redo.enabled = review.can_undo, review.can_redo
         self.reset.enabled = bool(review.now)
-        self.apply_to_all.visible = self._dock.picker.has_frames
+        self.apply_to_all.visible = self._layers.picker.has_frames
 
     def _follow(self, layers: list[Any]) -> None:
-        for layer in self._watched:
-            self._hook(layer, self._dock.unlisten, None, None)
+        self._mask_ties.release()
         self._watched = layers
         for layer in layers:
+            for emitter in (layer.events.paint, layer.events.set_data, layer.events.data):
+                self._mask_ties.listen(emitter, self._on_pixels)
             # napari's own history would know nothing of the table's edits.
-            self._hook(layer, self._dock.listen, self._undo, self._redo)
+            for key, action in ((_UNDO, self._undo), (_REDO, self._redo)):
+                layer.bind_key(key, action, overwrite=True)
+                self._mask_ties.on_release(partial(layer.bind_key, key, None, overwrite=True))
             self._poll.start(_POLL_MS)
-
-    def _hook(self, layer: Any, connect: Callable[..., None], undo: Any, redo: Any) -> None:
-        for emitter in (layer.events.paint, layer.events.set_data, layer.events.data):
-            connect(emitter, self._on_pixels)
-        layer.bind_key(_UNDO, undo, overwrite=True)
-        layer.bind_key(_REDO, redo, overwrite=True)
 
     def _on_pixels(self, *_: Any) -> None:
         self._soon.start(0)
@@ -159,8 +148,7 @@ class PaintSection(Section):
             self._soon.start(_STROKE_POLL_MS)  # a stroke is one step of undo, so wait for its end
             return
         with notifying():
-            if self._live.take_painting():
-                self._live.refresh()
+            self._live.follow_painting()
 
     def _look_at_hidden(self) -> None:
         if self._live.session.review.can_undo and not all(each.visible for each in self._watched):

@@ -1,17 +1,17 @@
 """I, t, A, J and depth under the cursor."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
-from napari_dehaze.plugin.parts.settings_form import tooltip
+from napari_dehaze.plugin.dock.live_layers import LiveLayers
+from napari_dehaze.plugin.parts.controls import tooltip
+from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.inspection import values_at
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
+from napari_dehaze.review.live import Live
 
 _MOST_BANDS = 4
 _HELP = (
@@ -21,23 +21,23 @@ _HELP = (
 
 
 class Readout(QLabel):
-    def __init__(self, dock: "DehazeWidget") -> None:
+    def __init__(self, live: Live, layers: LiveLayers, ties: Ties) -> None:
         super().__init__()
-        self._dock = dock
-        self.runner = dock.new_runner()  # the pixel may have to be read from a file
+        self._live, self._layers = live, layers
+        self.runner = ties.new_runner()  # the pixel may have to be read from a file
         self.values: dict[str, np.ndarray] = {}
         self.setTextFormat(Qt.TextFormat.RichText)
         self.setToolTip(tooltip(_HELP))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._show({})
-        dock.listen(dock.viewer.cursor.events.position, self._on_cursor)
+        ties.listen(ties.viewer.cursor.events.position, self._on_cursor)
 
     def _on_cursor(self, *_: Any) -> None:
-        run, image = self._dock.live.session.run, self._dock.picker.layer
-        if run is None or image is None or not self.isVisibleTo(self._dock):
+        run, image = self._live.session.run, self._layers.picker.layer
+        if run is None or image is None or not self.isVisibleTo(self.window()):
             return
         source = run.source
-        position = np.rint(image.world_to_data(self._dock.viewer.cursor.position))
+        position = np.rint(image.world_to_data(self._layers.viewer.cursor.position))
         row, column = [int(at) for axis, at in enumerate(position) if axis != source.channels][-2:]
         if 0 <= row < source.layout.size[0] and 0 <= column < source.layout.size[1]:
             work = partial(values_at, run.estimate, source.frame_pixels(), row, column)

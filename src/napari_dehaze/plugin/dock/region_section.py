@@ -1,48 +1,56 @@
 """The region table, and what can be done to the regions selected in it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import FloatSlider
 from qtpy.QtCore import Qt
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.documents.reviews import Frame
-from napari_dehaze.plugin.dock.region_table import RegionTable, hex_colour
-from napari_dehaze.plugin.dock.session import Session
-from napari_dehaze.plugin.parts.controls import Section, ask_to_save, button, form, row
-from napari_dehaze.plugin.parts.runner import notifying
-from napari_dehaze.plugin.parts.settings_form import tooltip
+from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
+from napari_dehaze.plugin.dock.paint_section import PaintSection
+from napari_dehaze.plugin.dock.tables import RegionTable, hex_colour
+from napari_dehaze.plugin.notifications import notifying
+from napari_dehaze.plugin.parts.controls import Section, ask_to_save, button, form, row, tooltip
+from napari_dehaze.plugin.parts.settings_form import SettingsForm
+from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.review.live import Live
 from napari_dehaze.review.state import Review
 from napari_dehaze.review.table import next_unreviewed, parts_of, save_csv
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
 
 _CLICK_PIXELS = 4  # a mouse that moves further is panning
 _STRENGTH_HELP = "How fully the selected regions are cleared, whatever the strength elsewhere."
 
 
 class RegionSection(Section):
-    def __init__(self, dock: "DehazeWidget") -> None:
+    def __init__(
+        self,
+        live: Live,
+        ties: Ties,
+        airlight: AirlightPicker,
+        paint: PaintSection,
+        scene: SettingsForm,
+    ) -> None:
         super().__init__("Regions", "Go through the regions one by one, and edit them.")
-        self._dock, self._live = dock, dock.live
+        self._live, self._paint, self._scene = live, paint, scene
+        self._edit, self._layer_ties = live.edit_regions, ties.branch()
         self._layer: Any = None
         self.table = RegionTable()
-        self._lay_out()
+        self._lay_out(airlight)
         self.table.itemSelectionChanged.connect(self._on_rows)
         # Queued, since Qt is still using the item that a new filling of the table deletes.
         self.table.marked.connect(self._mark, Qt.ConnectionType.QueuedConnection)
         self.strength.changed.connect(self._on_strength)
-        for signal in (self._live.updated, self._live.edited, self.toggled):
-            signal.connect(self._update)
+        ties.listen(live.updated, self._update)
+        ties.listen(live.edited, self._update)
+        self.toggled.connect(self._update)
         self.toggled.connect(self._on_fold)
-        dock.on_layers_changed(self._follow_layer)
+        ties.on_layers_changed(self._follow_layer)
 
-    def _lay_out(self) -> None:
+    def _lay_out(self, airlight: AirlightPicker) -> None:
         self.next = button(
             "Done, next",
             "Mark the selected regions as reviewed, and go to the next that is not.",
@@ -66,7 +74,7 @@ class RegionSection(Section):
         self.pick = button(
             "Own airlight",
             "Click or drag a box on the image to give the selected regions an airlight.",
-            lambda: self._dock.airlight_picker.begin(partial(self._set_airlight, self._chosen())),
+            lambda: airlight.begin(partial(self._set_airlight, self._chosen())),
         )
         self.clear = button(
             "Clear own", "Return the selected regions to the scene's settings.", self._clear
@@ -78,28 +86,13 @@ class RegionSection(Section):
         source, session = self._live.shown().source, self._live.session
         pixels = math.prod(source.layout.size)
         save_csv(path, source.name, pixels, session.rows, session.review.now, self._colours())
-        self._dock.runner.say(f"Saved the table as {path}")
-
-    def close_down(self) -> None:
-        self._watch(None)
+        self._live.say(f"Saved the table as {path}")
 
     def _chosen(self) -> list[int]:
         self._live.shown()
         if not self.table.selected:
             raise DehazeError("No region is selected. Click a row of the table first.")
         return self.table.selected
-
-    def _edit(self, method: Callable[..., None], *arguments: Any, **options: Any) -> None:
-        """Call a method of `Review` on the regions that the table describes."""
-        frame = self._frame()
-
-        def change(session: Session) -> None:
-            method(session.review, frame, session.mask("regions", frame), *arguments, **options)
-
-        self._live.edit(change)
-
-    def _frame(self) -> Frame:
-        return self._live.shown().source.frame
 
     def _mark(self, label: int, done: bool) -> None:
         self._edit(Review.mark, [label], done)
@@ -111,7 +104,7 @@ class RegionSection(Section):
         self.table.select([] if label is None else [label])
         self._on_rows()
         if label is None:
-            self._dock.runner.say("Every region is reviewed.")
+            self._live.say("Every region is reviewed.")
 
     def _split(self) -> None:
         label, *others = self._chosen()
@@ -123,7 +116,8 @@ class RegionSection(Section):
         chosen, session = self._chosen(), self._live.session
         self._live.take_painting()
         was_sky = next(row.is_sky for row in session.rows if row.label == chosen[0])
-        self._edit(Review.set_sky, session.mask("sky_mask", self._frame()), chosen, not was_sky)
+        sky = session.mask("sky_mask", self._live.shown().source.frame)
+        self._edit(Review.set_sky, sky, chosen, not was_sky)
 
     def _on_strength(self, value: float) -> None:
         with notifying():
@@ -161,18 +155,18 @@ class RegionSection(Section):
         chosen, session = self.table.selected, self._live.session
         own = session.review.now.region_settings.get(chosen[0], {}) if chosen else {}
         with self.strength.changed.blocked():
-            self.strength.value = own.get("strength", self._dock.strength.values()["strength"])
+            self.strength.value = own.get("strength", self._scene.values()["strength"])
         self.strength.enabled = self.switch.enabled = self.pick.enabled = bool(chosen)
         self.merge.enabled, self.split.enabled = len(chosen) > 1, len(chosen) == 1
         self.clear.enabled = any(label in session.review.now.region_settings for label in chosen)
 
     def _on_fold(self, is_open: bool) -> None:
-        if not is_open and not self._dock.painting.is_open:
-            self._dock.painting.put_down()
+        if not is_open and not self._paint.is_open:
+            self._paint.put_down()
 
     def _on_rows(self) -> None:
         if (chosen := self.table.selected) and self._layer is not None:
-            layer = self._dock.painting.bring_forward("regions")
+            layer = self._paint.bring_forward("regions")
             layer.selected_label, layer.show_selected_label = chosen[0], len(chosen) == 1
             self.table.select(chosen)
         self._show_own()
@@ -194,16 +188,12 @@ class RegionSection(Section):
             self._on_label()
 
     def _follow_layer(self, *_: Any) -> None:
-        if (layer := self._live.layer("regions")) is not self._layer:
-            self._watch(layer)
-
-    def _watch(self, layer: Any) -> None:
-        if self._layer is not None:
-            self._dock.unlisten(self._layer.events.selected_label, self._on_label)
-            self._dock.unlisten(self._layer.events.colormap, self._update)
-            self._layer.mouse_drag_callbacks.remove(self._on_click)
-        self._layer = layer
+        if (layer := self._live.layer("regions")) is self._layer:
+            return
+        self._layer, ties = layer, self._layer_ties
+        ties.release()
         if layer is not None:
-            self._dock.listen(layer.events.selected_label, self._on_label)
-            self._dock.listen(layer.events.colormap, self._update)
+            ties.listen(layer.events.selected_label, self._on_label)
+            ties.listen(layer.events.colormap, self._update)
             layer.mouse_drag_callbacks.append(self._on_click)
+            ties.on_release(lambda: layer.mouse_drag_callbacks.remove(self._on_click))

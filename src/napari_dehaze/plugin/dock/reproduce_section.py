@@ -1,85 +1,82 @@
 """Taking a result away: as a recipe, as a saved review, or as a Python script."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.api.reading import read_image
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.documents import reviews
 from napari_dehaze.io.documents.recipes import load_recipe, save_recipe
-from napari_dehaze.io.documents.reviews import (
-    SUFFIX,
-    Corrections,
-    ImageIdentity,
-    load_review,
-    save_review,
-)
-from napari_dehaze.plugin.layers.sources import Source, split_channels
+from napari_dehaze.io.documents.reviews import SUFFIX, Corrections, ImageIdentity
+from napari_dehaze.plugin.dock.live_layers import LiveLayers
+from napari_dehaze.plugin.layers.sources import split_channels
 from napari_dehaze.plugin.parts.controls import Section, ask_to_open, ask_to_save, button, row
-from napari_dehaze.plugin.stages.compute import Run
+from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.review.live import Live
+from napari_dehaze.review.run import Run
 from napari_dehaze.review.script import script_for
+from napari_dehaze.review.source import Source
+from napari_dehaze.review.state import Review
 from napari_dehaze.settings import Settings
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
 
 
 class ReproduceSection(Section):
-    def __init__(self, dock: "DehazeWidget") -> None:
+    def __init__(self, live: Live, layers: LiveLayers, ties: Ties) -> None:
         super().__init__("Reproduce", "Save the settings or the whole review, or copy a script.")
-        self._dock = dock
+        self._live, self._layers = live, layers
         # One each, as a new job cancels the last and no save may be lost that way.
-        self.saving, self.runner = dock.new_runner(), dock.new_runner()
+        self.saving, self.runner = ties.new_runner(), ties.new_runner()
         self.copy = button(
             "Copy as Python",
             "Copy a script that gives these pixels, with your edits, to the clipboard.",
             self.copy_script,
         )
-        recipes = row(
+        for_recipes = row(
             button("Save recipe…", "Save the settings, for other images.", self._ask_save_recipe),
             button("Load recipe…", "Use saved settings. Edits stay.", self._ask_load_recipe),
         )
-        reviews = row(
+        for_reviews = row(
             button("Save review…", "Save the settings and all edits.", self._ask_save_review),
             button("Open review…", "Bring back a review of this image.", self._ask_open_review),
         )
-        self.add(recipes, reviews, self.copy, self.saving.bar, self.runner.bar)
+        self.add(for_recipes, for_reviews, self.copy, self.saving.bar, self.runner.bar)
 
     def save_recipe(self, path: str) -> None:
-        save_recipe(path, self._dock.settings())
+        save_recipe(path, self._live.settings())
         self.runner.say(f"Saved {path}")
 
     def load_recipe(self, path: str) -> None:
-        self._dock.load(load_recipe(path))
+        self._live.load(load_recipe(path))
 
     def save_review(self, path: str) -> None:
         source, settings, corrections = self._state()
         if self.saving.busy:
             raise DehazeError("The last review is still being saved. Try again when it is done.")
         self.saving.start(
-            lambda: save_review(path, _identity(source), settings, corrections),
+            lambda: reviews.save_review(path, _identity(source), settings, corrections),
             lambda _: self.runner.say(f"Saved {path}"),
         )
 
     def open_review(self, path: str) -> None:
-        source, session = self._dock.picker.read(), self._dock.live.session
+        source, session = self._layers.read(), self._live.session
 
         def take_up(saved: tuple[Settings, Corrections]) -> None:
-            if session is not self._dock.live.session:
+            if session is not self._live.session:
                 raise DehazeError("Another image was chosen meanwhile. Open the review again.")
-            self._dock.live.edit(lambda session: session.review.become(saved[1]))
-            self._dock.load(saved[0])
-            self._dock.run()
+            self._live.edit(Review.become, saved[1])
+            self._live.load(saved[0])
+            self._live.run()
             self.runner.say(f"Opened {path}")
 
-        self.runner.start(lambda: load_review(path, _identity(source)), take_up)
+        self.runner.start(lambda: reviews.load_review(path, _identity(source)), take_up)
 
     def copy_script(self) -> None:
         source, settings, corrections = self._state()
         from_viewer, settings = self._reading_from_viewer(source), source.complete(settings)
-        if (run := self._dock.live.session.run) and _has_sampled_range(run, settings):
+        if (run := self._live.session.run) and _has_sampled_range(run, settings):
             encoding = run.estimate.scene.encoding
             settings = settings.replace(value_range=(encoding.low, encoding.high))
 
@@ -95,15 +92,13 @@ class ReproduceSection(Section):
         self.runner.start(write, copy)
 
     def _state(self) -> tuple[Source, Settings, Corrections]:
-        source, live = self._dock.picker.read(), self._dock.live
-        if live.take_painting():
-            live.refresh()
-        return source, self._dock.settings(), live.session.review.now
+        self._live.follow_painting()
+        return self._layers.read(), self._live.settings(), self._live.session.review.now
 
     def _reading_from_viewer(self, source: Source) -> str:
-        layers: list[Any] = [self._dock.picker.layer]
+        layers: list[Any] = [self._layers.picker.layer]
         if source.channels == "layers":
-            layers = split_channels(self._dock.viewer, layers[0])
+            layers = split_channels(self._layers.viewer, layers[0])
         arrays = [f"layers[{layer.name!r}].data{'[0]' * source.multiscale}" for layer in layers]
         image = arrays[0]
         if source.channels == "layers":
@@ -112,12 +107,9 @@ class ReproduceSection(Section):
             image = f"np.moveaxis({image}, -1, 0)"
         return f"layers = napari.current_viewer().layers\nimage = {image}"
 
-    def _name(self) -> str:
-        layer = self._dock.picker.layer
-        return "dehaze" if layer is None else layer.name
-
     def _ask_save_recipe(self) -> None:
-        if path := ask_to_save(self, "Save the recipe", f"{self._name()} recipe.json"):
+        name = getattr(self._layers.picker.layer, "name", "dehaze")
+        if path := ask_to_save(self, "Save the recipe", f"{name} recipe.json"):
             self.save_recipe(path)
 
     def _ask_load_recipe(self) -> None:
@@ -125,11 +117,11 @@ class ReproduceSection(Section):
             self.load_recipe(path)
 
     def _ask_save_review(self) -> None:
-        if path := ask_to_save(self, "Save the review", self._dock.picker.read().name + SUFFIX):
+        if path := ask_to_save(self, "Save the review", self._layers.read().name + SUFFIX):
             self.save_review(path)
 
     def _ask_open_review(self) -> None:
-        if path := ask_to_open(self, f"Open a review of {self._dock.picker.read().name}", SUFFIX):
+        if path := ask_to_open(self, f"Open a review of {self._layers.read().name}", SUFFIX):
             self.open_review(path)
 
 

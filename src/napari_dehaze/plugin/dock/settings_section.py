@@ -2,28 +2,26 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, ComboBox
 
-from napari_dehaze.plugin.layers.looks import LOOKS
-from napari_dehaze.plugin.layers.outputs import Output, show
-from napari_dehaze.plugin.layers.sources import Source
-from napari_dehaze.plugin.layers.stamps import release
-from napari_dehaze.plugin.parts.controls import Section, button, row
-from napari_dehaze.plugin.parts.settings_form import SettingsForm, tooltip
+from napari_dehaze.plugin.dock.live_layers import LiveLayers
+from napari_dehaze.plugin.layers.metadata import release
+from napari_dehaze.plugin.parts.controls import Section, button, row, tooltip
+from napari_dehaze.plugin.parts.settings_form import SettingsForm
+from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.review.live import Live
+from napari_dehaze.review.output import LOOKS, Output
+from napari_dehaze.review.source import Source
 from napari_dehaze.settings import SETTINGS, Settings
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
 
 _MOST_CHANGES_NAMED = 3
 
 
 class SettingsSection(Section):
-    def __init__(self, dock: "DehazeWidget") -> None:
+    def __init__(self, live: Live, layers: LiveLayers, ties: Ties, method: ComboBox) -> None:
         super().__init__("Settings", "Live updates, keeping a result, and every stage's settings.")
-        self._dock, self._runner = dock, dock.new_runner()
+        self._live, self._layers, self._runner = live, layers, ties.new_runner()
         self.live = CheckBox(
             value=True,
             text="Live",
@@ -32,24 +30,24 @@ class SettingsSection(Section):
         self.keep = button(
             "Keep", "Freeze a copy of the result, to compare others with it.", self._keep
         )
-        defaults = button("Defaults", "Return every setting to its default.", self._restore)
+        defaults = button(
+            "Defaults",
+            "Return every setting to its default.",
+            lambda: live.load(Settings(method.value)),
+        )
         # The last stages first: their settings are the ones most often wanted.
         stages = list(dict.fromkeys(setting.stage for setting in SETTINGS.values()))
         names = sorted(SETTINGS, key=lambda name: -stages.index(SETTINGS[name].stage))
         self.form = SettingsForm(name for name in names if name != "strength")
         self.add(row(self.live, self.keep, defaults), self.form)
-        dock.align(self.form)
         self.live.changed.connect(self._on_live)
 
     def _on_live(self, is_live: bool) -> None:
-        self._dock.live.follows_changes = is_live
-        self._dock.live.refresh()
-
-    def _restore(self) -> None:
-        self._dock.load(Settings(self._dock.method.value))
+        self._live.follows_changes = is_live
+        self._live.refresh()
 
     def _keep(self) -> None:
-        run = self._dock.live.shown()
+        run = self._live.shown()
         changed = [f"{name} {value}" for name, value in run.settings.changed.items()]
         note = ", ".join([run.settings.method, *changed[-_MOST_CHANGES_NAMED:]])
         look = replace(LOOKS["image"], title=f"kept ({note})")
@@ -59,11 +57,9 @@ class SettingsSection(Section):
         )
 
     def _show_kept(self, source: Source, output: Output) -> None:
-        live, layers = self._dock.live, self._dock.viewer.layers
-        result, active = live.layer("image"), layers.selection.active
-        layer = show(self._dock.viewer, source, output, "Keep")
+        layers, result = self._layers.viewer.layers, self._live.layer("image")
+        layer = self._layers.add(source, output, "Keep", None)
         release(layer)
         if result is not None:
             layers.move(layers.index(layer), layers.index(result))
-        layers.selection.active = active
-        self._dock.runner.say("Kept, in a layer under the result.")
+        self._live.say("Kept, in a layer under the result.")

@@ -1,66 +1,45 @@
 """Other views of a result: all stages, all methods, or depth in 3-D. Each can be left again."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Surface
 
-from napari_dehaze.plugin.dock.live import STAGES
-from napari_dehaze.plugin.layers.outputs import Output, show
-from napari_dehaze.plugin.layers.sources import Source
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.dock.widget import DehazeWidget
+from napari_dehaze.plugin.dock.live_layers import LiveLayers
+from napari_dehaze.plugin.layers.outputs import show
+from napari_dehaze.review.live import STAGES
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.source import Source
 
 _GRID_GAP = 4  # pixels
 _CAPTION_POINTS = 7
 _TILT = (0, 25, -20)  # degrees, from looking straight at the picture
 
 
-@dataclass(frozen=True)
-class _Before:
-    visible: dict[Layer, bool]
-    captioned: dict[Layer, bool]
-    grid: dict[str, Any]
-    ndisplay: int
-    active: Layer | None
-
-
 class Views:
     """Shows only some layers, and remembers what the viewer showed before."""
 
-    def __init__(self, dock: "DehazeWidget") -> None:
-        self._dock, self._viewer = dock, dock.viewer
-        self._before: _Before | None = None
+    def __init__(self, layers: LiveLayers) -> None:
+        self._layers, self._viewer = layers, layers.viewer
+        self._restore: Callable[[], None] | None = None
         self._added: list[Layer] = []
         self._gridded: list[Layer | None] = []
 
     def leave(self) -> None:
-        before, self._before, self._gridded = self._before, None, []
-        if before is None:
-            return
-        self._viewer.canvas.grid.update(before.grid)
-        with self._viewer.layers.batched_update():  # napari collects garbage after each removal
-            while self._added:
-                self._dock.discard(self._added.pop())
-        self._viewer.dims.ndisplay = before.ndisplay
-        for layer in self._viewer.layers:
-            layer.visible = before.visible.get(layer, layer.visible)
-            layer.name_overlay.visible = before.captioned.get(layer, False)
-        if before.active in self._viewer.layers:
-            self._viewer.layers.selection.active = before.active
-        self._viewer.reset_view()
+        restore, self._restore, self._gridded = self._restore, None, []
+        if restore is not None:
+            restore()
 
     def stages(self) -> None:
-        layers = [self._dock.live.layer(stage) for stage in STAGES if stage != "airlight"]
+        layers = [self._layers.get(stage) for stage in STAGES if stage != "airlight"]
         self._enter()
-        self._as_grid([self._dock.picker.layer, *layers])
+        self._as_grid([self._layers.picker.layer, *layers])
 
     def methods(self, source: Source, outputs: list[Output], reference: Layer | None) -> None:
         self._enter()
         self._added = [show(self._viewer, source, output, "Methods") for output in outputs]
-        self._as_grid([self._dock.picker.layer, reference, *self._added])
+        self._as_grid([self._layers.picker.layer, reference, *self._added])
 
     def surface(self, source: Source, mesh: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         vertices, triangles, colours = mesh
@@ -81,16 +60,26 @@ class Views:
             surface.data, surface.vertex_colors = (vertices, triangles), colours
 
     def _enter(self) -> bool:
-        if self._before is not None:
+        if self._restore is not None:
             return False
-        layers = self._viewer.layers
-        self._before = _Before(
-            {layer: layer.visible for layer in layers},
-            {layer: layer.name_overlay.visible for layer in layers},
-            self._viewer.canvas.grid.model_dump(),
-            self._viewer.dims.ndisplay,
-            layers.selection.active,
-        )
+        viewer, layers = self._viewer, self._viewer.layers
+        looks = {layer: (layer.visible, layer.name_overlay.visible) for layer in layers}
+        grid, ndisplay = viewer.canvas.grid.model_dump(), viewer.dims.ndisplay
+        active = layers.selection.active
+
+        def restore() -> None:
+            viewer.canvas.grid.update(grid)
+            with layers.batched_update():  # napari collects garbage after each removal
+                while self._added:
+                    self._layers.discard(self._added.pop())
+            viewer.dims.ndisplay = ndisplay
+            for layer in layers:
+                layer.visible, layer.name_overlay.visible = looks.get(layer, (layer.visible, False))
+            if active in layers:
+                layers.selection.active = active
+            viewer.reset_view()
+
+        self._restore = restore
         return True
 
     def _show_only(self, shown: list[Any]) -> None:

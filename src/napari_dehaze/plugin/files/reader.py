@@ -17,8 +17,8 @@ from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header, read_image
 from napari_dehaze.io.tiff.tiled import is_tiled, open_tiled, pyramid_of
-from napari_dehaze.plugin.layers.headers import HEADER_KEY, LABELS_MARK, PATH_KEY
-from napari_dehaze.plugin.parts.runner import notifying
+from napari_dehaze.plugin.layers.metadata import HEADER_KEY, LABELS_MARK, PATH_KEY
+from napari_dehaze.plugin.notifications import notifying
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -4,8 +4,8 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
-from napari_dehaze.plugin.layers.looks import LOOKS
-from napari_dehaze.plugin.layers.stamps import TRUTH_KEY
+from napari_dehaze.plugin.layers.metadata import TRUTH_KEY
+from napari_dehaze.review.output import LOOKS
 from napari_dehaze.samples import SAMPLES
 
 

@@ -14,9 +14,8 @@ from napari_dehaze.io.formats import format_named
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, write_image
 from napari_dehaze.io.tiff.tiled import write_tiled
-from napari_dehaze.plugin.layers.headers import HEADER_KEY, LABELS_MARK
+from napari_dehaze.plugin.layers.metadata import HEADER_KEY, KEY, LABELS_MARK
 from napari_dehaze.plugin.layers.sources import numpy_or_dask
-from napari_dehaze.plugin.layers.stamps import KEY
 
 _BYTES_WORTH_STREAMING = 2**28
 

@@ -1,9 +1,7 @@
 """Making output layers and updating them in place, without ever overwriting a user's painting."""
 
-from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from napari.layers import Layer
@@ -11,50 +9,12 @@ from napari.viewer import Viewer
 from psygnal import SignalInstance
 
 from napari_dehaze import __version__
-from napari_dehaze.plugin.layers.headers import HEADER_KEY
-from napari_dehaze.plugin.layers.looks import LOOKS, Look
-from napari_dehaze.plugin.layers.sources import Source
-from napari_dehaze.plugin.layers.stamps import KEY, find, fingerprint, is_edited, record, release
-from napari_dehaze.settings import Settings
-
-if TYPE_CHECKING:
-    from napari_dehaze.haze.edits import Edits
-
-EDITS_KEY = "napari-dehaze edits"
-_LABEL_TYPES = (np.uint8, np.int16, np.int32)
+from napari_dehaze.plugin.layers import metadata
+from napari_dehaze.plugin.layers.metadata import find, is_edited, record, release
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.source import Source
 
 shown = SignalInstance((object,))  # a layer has been added or updated
-
-
-@dataclass(eq=False)
-class Output:
-    """One stage, ready to be shown. Make it in the worker, as that reads all its pixels.
-
-    `data` is an array of any resolution, a list of them for a pyramid, or rows of
-    coordinates for points. It may lack leading axes, and then shows in every frame.
-    """
-
-    stage: str
-    data: Any
-    settings: Settings
-    edits: "Edits | None" = None
-    value_range: tuple[float, float] | None = None  # 0 to 1, or 255 for bytes, unless given
-    look: Look | None = None
-    properties: Mapping[str, Any] = field(default_factory=dict)  # set at every update
-
-    def __post_init__(self) -> None:
-        if self.style.kind == "labels" and isinstance(self.data, np.ndarray):
-            # Always a copy, which painting may change. For labels of more than 16 bits napari
-            # compiles code on the GUI thread. Half of each type's range is left for new labels.
-            low, high = int(self.data.min()), 2 * int(self.data.max())
-            fitting = (t for t in _LABEL_TYPES if np.iinfo(t).min <= low <= high <= np.iinfo(t).max)
-            self.data = self.data.astype(next(fitting, self.data.dtype))
-        is_points = self.style.kind == "points"
-        self.fingerprint = self.data.tolist() if is_points else fingerprint(self.data)
-
-    @property
-    def style(self) -> Look:
-        return self.look or LOOKS[self.stage]
 
 
 def show(
@@ -140,7 +100,7 @@ def _update(layer: Any, output: Output, properties: dict[str, Any]) -> None:
 
 
 def _stamp(layer: Layer, source: Source, output: Output, owner: str) -> None:
-    layer.metadata[KEY] = {
+    layer.metadata[metadata.KEY] = {
         "stage": output.stage,
         "method": output.settings.method,
         "settings": dict(output.settings),
@@ -154,5 +114,5 @@ def _stamp(layer: Layer, source: Source, output: Output, owner: str) -> None:
         "limits": _limits(output) if output.style.kind == "image" else None,
         "is_map": not output.style.is_picture,
     }
-    layer.metadata[EDITS_KEY] = output.edits
-    layer.metadata[HEADER_KEY] = source.header
+    layer.metadata[metadata.EDITS_KEY] = output.edits
+    layer.metadata[metadata.HEADER_KEY] = source.header

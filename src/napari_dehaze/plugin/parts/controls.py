@@ -1,29 +1,19 @@
-"""The pieces from which our docks are built."""
+"""Small controls, dialogs and containers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from html import escape
 from pathlib import Path
 
 from magicgui.widgets import Container, PushButton, Widget
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
-from qtpy.QtGui import QKeyEvent
-from qtpy.QtWidgets import (
-    QAbstractSpinBox,
-    QComboBox,
-    QFileDialog,
-    QHeaderView,
-    QLabel,
-    QSlider,
-    QTableWidget,
-    QTableWidgetItem,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtWidgets import QFileDialog, QLabel, QToolButton, QVBoxLayout, QWidget
 
-from napari_dehaze.plugin.parts.runner import notifying
-from napari_dehaze.plugin.parts.settings_form import tooltip
+from napari_dehaze.plugin.notifications import notifying
 
-_MOST_ROWS_IN_VIEW = 8
+
+def tooltip(text: str) -> str:
+    """Qt wraps a tooltip only if it is rich text."""
+    return f"<p>{escape(text, quote=False)}</p>"
 
 
 def paragraph(text: str = "") -> QLabel:
@@ -82,62 +72,6 @@ def one_shot(parent: QObject, milliseconds: int, action: Callable[[], None]) -> 
     timer.setInterval(milliseconds)
     timer.timeout.connect(action)
     return timer
-
-
-class WheelGuard(QObject):
-    """Lets the wheel scroll a dock, instead of changing whichever control passes under it."""
-
-    def __init__(self, dock: QWidget) -> None:
-        super().__init__(dock)
-        for kind in (QAbstractSpinBox, QComboBox, QSlider):
-            for control in dock.findChildren(kind):
-                control.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Wheel:
-            event.ignore()
-        return event.type() == QEvent.Type.Wheel
-
-
-class Table(QTableWidget):
-    """A read-only table that fits the dock's width, and is as high as its first rows."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        header = self.horizontalHeader()
-        header.setMinimumSectionSize(20)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        header.setStretchLastSection(True)
-        header.setHighlightSections(False)
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.text().strip():
-            event.ignore()  # letters and digits are napari's shortcuts, not a search
-        else:
-            super().keyPressEvent(event)
-
-    def set_headings(self, headings: Mapping[str, str]) -> None:
-        """Each column's title and tooltip."""
-        self.setColumnCount(len(headings))
-        for column, (title, help_text) in enumerate(headings.items()):
-            item = QTableWidgetItem(title)
-            item.setToolTip(tooltip(help_text))
-            self.setHorizontalHeaderItem(column, item)
-
-    def needed_width(self) -> int:
-        header = self.horizontalHeader()
-        columns = range(self.columnCount())
-        return 4 + sum(max(header.sectionSizeHint(c), self.sizeHintForColumn(c)) for c in columns)
-
-    def set_length(self, rows: int) -> None:
-        self.setRowCount(rows)
-        body = min(max(rows, 1), _MOST_ROWS_IN_VIEW) * self.verticalHeader().defaultSectionSize()
-        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + body + 4)
 
 
 class Section(QWidget):

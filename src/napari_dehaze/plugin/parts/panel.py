@@ -1,26 +1,16 @@
 """What all our docks share: they scroll, and leave no callbacks or work behind when closed."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 from magicgui.widgets import Container, Widget
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QSize, Qt
-from qtpy.QtWidgets import (
-    QApplication,
-    QDockWidget,
-    QFrame,
-    QLabel,
-    QMainWindow,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy import QtWidgets
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, QSize, Qt
+from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QScrollArea, QVBoxLayout, QWidget
 
 from napari_dehaze.plugin.parts.controls import one_shot
 from napari_dehaze.plugin.parts.picker import SourcePicker
-from napari_dehaze.plugin.parts.runner import Runner
+from napari_dehaze.plugin.parts.ties import Ties
 
 
 def _equalise(labels: list[QLabel]) -> None:
@@ -32,9 +22,11 @@ def _equalise(labels: list[QLabel]) -> None:
         label.setFixedWidth(width)
 
 
-def _abandon(runners: list[Runner], *_: object) -> None:
-    for runner in runners:
-        runner.abandon()
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()
+        return event.type() == QEvent.Type.Wheel
 
 
 class Dock(QScrollArea):
@@ -44,13 +36,12 @@ class Dock(QScrollArea):
         super().__init__()
         # Behind napari's proxy no layer `is` itself, and every attribute is slow to reach.
         self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._listeners: list[tuple[Any, Callable[..., Any]]] = []
-        self._runners: list[Runner] = []
+        self.ties = Ties(self.viewer)
         self._aligned: list[list[QLabel]] = []
-        self.runner = self.new_runner()
+        self.runner = self.ties.new_runner()
 
         self.setWidgetResizable(True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setFrameShape(QScrollArea.Shape.NoFrame)
         self._body = QWidget()
         self.setWidget(self._body)
         self._column = QVBoxLayout(self._body)
@@ -59,16 +50,16 @@ class Dock(QScrollArea):
 
         one_shot(self, 0, self._make_room).start()  # once napari has docked this widget
 
-        self.destroyed.connect(partial(_abandon, self._runners))
-        if application := QApplication.instance():
+        self.destroyed.connect(lambda *_, ties=self.ties: ties.abandon_work())
+        if application := QCoreApplication.instance():
             application.aboutToQuit.connect(self._shut)
 
     @cached_property
     def picker(self) -> SourcePicker:
         """The choice of image, kept up to date with the viewer's layers."""
-        picker = SourcePicker(self.viewer, self.new_runner())
-        self.on_layers_changed(picker.reset_choices)
-        self.listen(self.viewer.layers.events.inserted, picker.follow_opened)
+        picker = SourcePicker(self.viewer, self.ties.new_runner())
+        self.ties.on_layers_changed(picker.reset_choices)
+        self.ties.listen(self.viewer.layers.events.inserted, picker.follow_opened)
         return picker
 
     def add(self, *widgets: Widget | QWidget) -> None:
@@ -81,26 +72,12 @@ class Dock(QScrollArea):
         rows = [c.native.parent() for f in forms for c in f if c.native.parent() is not f.native]
         self._aligned.append([row.findChild(QLabel) for row in rows])
 
-    def new_runner(self) -> Runner:
-        self._runners.append(Runner())
-        return self._runners[-1]
-
-    def listen(self, emitter: Any, callback: Callable[..., Any]) -> None:
-        """Connect to a napari event until this dock is closed."""
-        emitter.connect(callback)
-        self._listeners.append((emitter, callback))
-
-    def unlisten(self, emitter: Any, callback: Callable[..., Any]) -> None:
-        emitter.disconnect(callback)
-        self._listeners = [pair for pair in self._listeners if pair != (emitter, callback)]
-
-    def on_layers_changed(self, callback: Callable[..., Any]) -> None:
-        events = self.viewer.layers.events
-        for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
-            self.listen(emitter, callback)
-
-    def on_close(self) -> None:
-        """Undo whatever was done to the viewer other than through `listen`. May run twice."""
+    def guard_wheel(self) -> None:
+        """Let the wheel scroll the dock, instead of changing whichever control passes under it."""
+        guard = _WheelGuard(self)
+        for kind in (QtWidgets.QAbstractSpinBox, QtWidgets.QComboBox, QtWidgets.QSlider):
+            for control in self.findChildren(kind):
+                control.installEventFilter(guard)
 
     def sizeHint(self) -> QSize:
         bar = self.verticalScrollBar().sizeHint().width()
@@ -143,7 +120,4 @@ class Dock(QScrollArea):
         window.resizeDocks([frame], [self.sizeHint().height()], Qt.Orientation.Vertical)
 
     def _shut(self) -> None:
-        _abandon(self._runners)
-        while self._listeners:
-            self.unlisten(*self._listeners[-1])
-        self.on_close()
+        self.ties.release()

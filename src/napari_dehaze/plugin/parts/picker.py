@@ -1,18 +1,22 @@
 """Controls that choose layers, and hold their choice when layers are renamed or moved."""
 
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
-from qtpy.QtWidgets import QComboBox
+from qtpy.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 
-from napari_dehaze.plugin.layers.headers import path_of
-from napari_dehaze.plugin.layers.sources import Source, channel_choices, read_source
-from napari_dehaze.plugin.layers.stamps import TRUTH_KEY, by_id, record
-from napari_dehaze.plugin.parts.misread import MisreadNotice
+from napari_dehaze.io.images import misread_reason
+from napari_dehaze.plugin.files.reader import LayerData, read_layer
+from napari_dehaze.plugin.layers.metadata import TRUTH_KEY, by_id, path_of, record
+from napari_dehaze.plugin.layers.sources import channel_choices, read_source
+from napari_dehaze.plugin.parts.controls import paragraph
 from napari_dehaze.plugin.parts.runner import Runner
+from napari_dehaze.review.source import Source
 
 
 class Choice(ComboBox):
@@ -50,6 +54,45 @@ class Choice(ComboBox):
             self.changed.emit(self.value)
 
 
+class MisreadNotice(QWidget):
+    """Offers to open again a layer that napari's own reader got wrong; else hidden."""
+
+    def __init__(self, viewer: Viewer, runner: Runner) -> None:
+        super().__init__()
+        self._viewer, self._runner = viewer, runner
+        self._layer: Layer | None = None
+        self.text = paragraph()
+        self.button = QPushButton("Reopen correctly")
+        self.button.setToolTip("Replace this layer with the file as napari-dehaze reads it.")
+        self.button.clicked.connect(self._reopen)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.text)
+        column.addWidget(self.button)
+        self.hide()
+
+    def examine(self, layer: Layer | None) -> None:
+        by_napari = layer is not None and layer.source.reader_plugin == "napari"
+        reason = misread_reason(layer.source.path) if layer is not None and by_napari else None
+        self._layer = layer if reason else None
+        self.text.setText(f"⚠ napari has misread this file: {reason}.")
+        self.setVisible(bool(reason))
+
+    def _reopen(self) -> None:
+        if self._layer is not None:
+            work = partial(read_layer, Path(self._layer.source.path))
+            self._runner.start(work, partial(self._replace, self._layer))
+
+    def _replace(self, old: Layer, read: LayerData) -> None:
+        layers = self._viewer.layers
+        if old in layers:
+            new = Layer.create(*read)
+            layers.insert(layers.index(old) + 1, new)
+            layers.remove(old)
+            new.name = old.name
+            self._viewer.reset_view()
+
+
 def _may_be_hazy(layer: Layer) -> bool:
     return isinstance(layer, Image) and not record(layer) and TRUTH_KEY not in layer.metadata
 
@@ -79,6 +122,10 @@ class SourcePicker(Container):
     @property
     def layer(self) -> Image | None:
         return self.image.value
+
+    @property
+    def source_id(self) -> str:
+        return "" if self.layer is None else str(self.layer.unique_id)
 
     @property
     def has_frames(self) -> bool:

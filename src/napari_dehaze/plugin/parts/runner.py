@@ -2,40 +2,20 @@
 
 import inspect
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache, partial
 from threading import Event
 from typing import Any
 
-from napari.utils.notifications import notification_manager, show_error
 from qtpy.QtCore import QObject, Qt, Signal
-from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
+from qtpy.QtWidgets import QGridLayout, QProgressBar, QPushButton, QWidget
 
-from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.notifications import notify
+from napari_dehaze.plugin.parts.controls import paragraph
 from napari_dehaze.progress import Cancelled, reporting
 
 _SECONDS_BETWEEN_REPORTS = 0.05
-
-
-def notify(error: Exception) -> None:
-    """Show one notification: the message alone, or a traceback too if the fault is ours."""
-    if isinstance(error, DehazeError | OSError):
-        show_error(str(error))
-    elif isinstance(error, MemoryError):
-        show_error("There is not enough memory. Lower the working size, or close some layers.")
-    else:
-        notification_manager.receive_error(type(error), error, error.__traceback__)
-
-
-@contextmanager
-def notifying() -> Iterator[None]:
-    """Turn an error in a handler on the GUI thread into a notification."""
-    try:
-        yield
-    except Exception as error:
-        notify(error)
 
 
 class _Relay(QObject):
@@ -64,9 +44,7 @@ class ProgressBar(QWidget):
         self.progress.setTextVisible(False)
         self.cancel = QPushButton("Cancel")
         self.cancel.setToolTip("Stop the work. The layers stay as they are.")
-        self.message = QLabel()
-        self.message.setWordWrap(True)
-        self.message.setTextFormat(Qt.TextFormat.PlainText)
+        self.message = paragraph()
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.progress, 0, 0)
@@ -94,7 +72,7 @@ class Runner:
 
     def __init__(self) -> None:
         self.bar = ProgressBar()
-        self.bar.cancel.clicked.connect(self._cancel_by_button)
+        self.bar.cancel.clicked.connect(lambda: self._end("Cancelled."))
         self._post = _relay().posted.emit
         self._pool = ThreadPoolExecutor(1, "dehaze-widget")
         self._stop: Event | None = None
@@ -130,9 +108,6 @@ class Runner:
         if self._stop is not None:
             self._stop.set()
         self._stop = None
-
-    def _cancel_by_button(self) -> None:
-        self._end("Cancelled.")
 
     def _end(self, message: str | None = None) -> None:
         self.abandon()

@@ -1,13 +1,13 @@
 """magicgui controls made from the declarations of the settings."""
 
 from collections.abc import Iterable, Mapping
-from html import escape
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FloatSlider, LineEdit, SpinBox
 from magicgui.widgets.bases import ValueWidget
 from qtpy.QtWidgets import QDoubleSpinBox
 
+from napari_dehaze.plugin.parts.controls import tooltip
 from napari_dehaze.settings import METHODS, SETTINGS
 from napari_dehaze.settings.declaration import Setting
 
@@ -23,19 +23,9 @@ _METHOD_HELP = (
 )
 
 
-def tooltip(text: str) -> str:
-    """Qt wraps a tooltip only if it is rich text."""
-    return f"<p>{escape(text, quote=False)}</p>"
-
-
 def method_control(methods: Iterable[str] = METHODS) -> ComboBox:
     choices = [(_METHOD_LABELS.get(method, method), method) for method in methods]
     return ComboBox(choices=choices, name="method", label="Method", tooltip=tooltip(_METHOD_HELP))
-
-
-def names_in(*stages: str) -> list[str]:
-    """The names of the settings of these stages."""
-    return [name for name, setting in SETTINGS.items() if setting.stage in stages]
 
 
 class SettingsForm(Container):

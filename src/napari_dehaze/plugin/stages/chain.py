@@ -4,20 +4,25 @@ A layer of ours that nobody has edited hands on the settings and edits that made
 chain of widgets computes exactly what one click does. Any other layer hands on its pixels.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack
-from napari_dehaze.plugin.layers.outputs import EDITS_KEY
-from napari_dehaze.plugin.layers.sources import Source, levels_of
-from napari_dehaze.plugin.layers.stamps import is_edited, record
-from napari_dehaze.plugin.parts.settings_form import names_in
-from napari_dehaze.settings import SETTINGS
+from napari_dehaze.plugin.layers.metadata import EDITS_KEY, is_edited, record
+from napari_dehaze.plugin.layers.sources import levels_of
+from napari_dehaze.review.mask_stack import Index, MaskStack
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.source import Source
+from napari_dehaze.settings import SETTINGS, Settings
+
+if TYPE_CHECKING:
+    from napari_dehaze.review.run import Run
+
+Job = Callable[["Run"], tuple[list[Output], str]]  # gives outputs and a remark
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,23 @@ class Handed:
     edits: dict[str, Any] = field(default_factory=dict)
     # For each point, its frame, and its row and column as shares of the frame.
     airlight_at: list[tuple[Index, np.ndarray]] = field(default_factory=list)
+
+    def run(self, source: Source, settings: Settings) -> "Run":
+        """The run that follows. Call it in a worker: it loads the compiler."""
+        from napari_dehaze.haze.edits import Edits
+        from napari_dehaze.review.run import Run
+
+        plain = None
+        if self.airlight_at:
+            plain = Run(source, settings, Edits())
+            colours = [plain.colour_at(*point) for point in self.airlight_at]
+            settings = settings.replace(airlight=np.mean(colours, axis=0).clip(0, 1))
+        return Run(source, settings, Edits(**self.edits), plain)
+
+
+def names_in(*stages: str) -> list[str]:
+    """The names of the settings of these stages."""
+    return [name for name, setting in SETTINGS.items() if setting.stage in stages]
 
 
 def made_for(layer: Layer, source_id: str, stage: str, method: str) -> bool:
@@ -114,7 +136,7 @@ def _check_covers(source: Source, layer: Layer) -> None:
     shape, size = tuple(layer.data.shape), source.layout.size
     extent = np.multiply(size, source.geometry.physical.scale[-2:])
     covers = np.allclose(np.multiply(shape[-2:], layer.scale[-2:]), extent, rtol=0.005, atol=0)
-    leadings = ((), source.layout.leading, source.map_leading, source.geometry.shape[:-2])
+    leadings = ((), source.layout.leading, source.map_leading, source.shape[:-2])
     if not (shape[-2:] == size or covers) or shape[:-2] not in leadings:
         raise DehazeError(
             f"The layer {layer.name!r} has shape {shape}, but {source.name!r} needs "
@@ -124,7 +146,7 @@ def _check_covers(source: Source, layer: Layer) -> None:
 
 def _positions(source: Source, layer: Points) -> list[tuple[Index, np.ndarray]]:
     """Points that lack the leading axes lie in the frame in view."""
-    axes = range(len(source.geometry.shape))[-layer.ndim :]
+    axes = range(len(source.shape))[-layer.ndim :]
     own, positions = source.geometry.take(axes), []
     frame_axes = [
         n for n, axis in enumerate(axes[:-2]) if source.rgb or axis != source.channel_axis

@@ -1,29 +1,23 @@
 """One stage as a dock: the layers of earlier stages in, its settings, and its own layer out."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from napari_dehaze.plugin.layers.headers import HEADER_KEY
-from napari_dehaze.plugin.layers.outputs import Output, show, shown
-from napari_dehaze.plugin.layers.sources import Source
-from napari_dehaze.plugin.layers.stamps import by_id, record
-from napari_dehaze.plugin.parts.controls import Section, WheelGuard, button, form, paragraph
+from napari_dehaze.plugin.layers.metadata import HEADER_KEY, by_id, record
+from napari_dehaze.plugin.layers.outputs import show, shown
+from napari_dehaze.plugin.notifications import notifying
+from napari_dehaze.plugin.parts.controls import Section, button, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.plugin.parts.picker import Choice
-from napari_dehaze.plugin.parts.runner import notifying
-from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control, names_in, tooltip
-from napari_dehaze.plugin.stages.chain import LINKS, Handed, hand_on, made_for
+from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
+from napari_dehaze.plugin.stages.chain import LINKS, Handed, Job, hand_on, made_for, names_in
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.source import Source
 from napari_dehaze.settings import Settings
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.stages.compute import Run
-
-Job = Callable[["Run"], tuple[list[Output], str]]
 
 _OWNER = "stage widgets"
 _INPUT_HELP = (
@@ -57,8 +51,8 @@ class StageDock(Dock):
         self.method.changed.connect(self._on_method)
         self.picker.image.changed.connect(self._on_image)
         self.picker.channels.changed.connect(self._refresh)
-        self.on_layers_changed(self._refresh)
-        self.listen(shown, self._follow)
+        self.ties.on_layers_changed(self._refresh)
+        self.ties.listen(shown, self._follow)
         self._on_image()
 
     def run(self) -> None:
@@ -78,21 +72,13 @@ class StageDock(Dock):
         return []
 
     def job(self) -> Job:
-        """What the worker is to do, which gives outputs and a remark. It touches no widget."""
+        """What the worker is to do. It touches no widget."""
         stage = self.stage
         return lambda run: ([run.output(stage)], "")
 
     def start(self, source: Source, method: str, handed: Handed) -> None:
         settings, job = Settings(method, **handed.values), self.job()
-
-        def work() -> tuple[list[Output], str]:
-            from napari_dehaze.plugin.stages.compute import (
-                Run,  # loads the compiler, so not before now
-            )
-
-            return job(Run.handed(source, settings, handed))
-
-        self.runner.start(work, partial(self._show, source))
+        self.runner.start(lambda: job(handed.run(source, settings)), partial(self._show, source))
 
     def _show(self, source: Source, result: tuple[list[Output], str]) -> None:
         if by_id(self.viewer, source.id) is None:
@@ -118,7 +104,7 @@ class StageDock(Dock):
         self.add(self.button, self.runner.bar, more)
         self.align(self.picker, self._column_of_inputs, self.form)
         self.align(self.input_form)
-        WheelGuard(self)
+        self.guard_wheel()
 
     def _input(self, stage: str) -> Choice:
         def options() -> list[tuple[str, Layer | None]]:
@@ -131,7 +117,7 @@ class StageDock(Dock):
     def _short_name(self, layer: Layer) -> str:
         """In a narrow menu the image's name, with which ours all begin, would hide the rest."""
         image = self.picker.layer
-        if image is None or (record(layer) or {}).get("source") != self._source_id:
+        if image is None or (record(layer) or {}).get("source") != self.picker.source_id:
             return layer.name
         rest = layer.name.removeprefix(f"{image.name} ")
         return rest if rest == layer.name else f"… {rest}"
@@ -139,10 +125,6 @@ class StageDock(Dock):
     def _fits(self, layer: Layer, stage: str) -> bool:
         is_picture = isinstance(layer, Image) and (layer.rgb or layer is self.picker.layer)
         return isinstance(layer, LINKS[stage].kind) and not is_picture
-
-    @property
-    def _source_id(self) -> str:
-        return "" if self.picker.layer is None else str(self.picker.layer.unique_id)
 
     def _on_image(self) -> None:
         for choice in self.inputs.values():
@@ -159,7 +141,7 @@ class StageDock(Dock):
     def _follow(self, layer: Layer) -> None:
         """Take up the method and the input settings with which an earlier stage was made."""
         made = record(layer)
-        if made and made["source"] == self._source_id and made["stage"] in self.takes:
+        if made and made["source"] == self.picker.source_id and made["stage"] in self.takes:
             if self.has_method and LINKS[made["stage"]].by_method:
                 self.method.value = made["method"]
             # What the file said of itself is no choice of the user's, and must not outlast it.
@@ -175,7 +157,7 @@ class StageDock(Dock):
             ours = (
                 layer
                 for layer in choice.choices[1:]
-                if made_for(layer, self._source_id, stage, self.method.value)
+                if made_for(layer, self.picker.source_id, stage, self.method.value)
             )
             self._preselected[stage] = next(ours, None)
             if was_ours:

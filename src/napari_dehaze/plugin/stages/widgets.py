@@ -1,21 +1,17 @@
 """The stages as widgets. Each docstring is the sentence at the top of its dock."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Layer
 
-from napari_dehaze.plugin.layers.outputs import EDITS_KEY, Output
+from napari_dehaze.plugin.layers.metadata import EDITS_KEY, by_id, is_edited, record
 from napari_dehaze.plugin.layers.sources import read_source
-from napari_dehaze.plugin.layers.stamps import by_id, is_edited, record
-from napari_dehaze.plugin.parts.runner import notifying
-from napari_dehaze.plugin.stages.chain import LINKS, Handed
-from napari_dehaze.plugin.stages.stage_dock import Job, StageDock
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.stages.compute import Run
+from napari_dehaze.plugin.notifications import notifying
+from napari_dehaze.plugin.stages.chain import LINKS, Handed, Job
+from napari_dehaze.plugin.stages.stage_dock import StageDock
 
 _ALL = tuple(LINKS)
 
@@ -40,14 +36,11 @@ class SkyMaskWidget(StageDock):
         return [self.steps]
 
     def job(self) -> Job:
-        with_steps = self.steps.value
-
-        def work(run: "Run") -> tuple[list[Output], str]:
-            outputs = [*(run.sky_steps() if with_steps else ()), run.output("sky_mask")]
-            share = run.estimate.sky.mean()
-            return outputs, f"{share:.0%} is sky." if share else "No sky was found."
-
-        return work
+        steps = self.steps.value
+        return lambda run: (
+            [*(run.sky_steps() if steps else ()), run.output("sky_mask")],
+            f"{share:.0%} is sky." if (share := run.estimate.sky.mean()) else "No sky was found.",
+        )
 
 
 class RegionsWidget(StageDock):
@@ -64,11 +57,10 @@ class AirlightWidget(StageDock):
     takes = _ALL[:3]
 
     def job(self) -> Job:
-        def work(run: "Run") -> tuple[list[Output], str]:
-            values = ", ".join(f"{value:.3f}" for value in run.estimate.airlight)
-            return [run.output("airlight")], f"Airlight: {values}"
-
-        return work
+        return lambda run: (
+            [run.output("airlight")],
+            "Airlight: " + ", ".join(f"{value:.3f}" for value in run.estimate.airlight),
+        )
 
 
 class TransmissionWidget(StageDock):
@@ -129,5 +121,5 @@ class WhiteBalanceWidget(StageDock):
 
     def _follow(self, layer: Layer) -> None:
         made = record(layer)
-        if made and made["stage"] == "image" and made["source"] == self._source_id:
+        if made and made["stage"] == "image" and made["source"] == self.picker.source_id:
             self.picker.image.value = layer

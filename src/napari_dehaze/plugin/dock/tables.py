@@ -1,20 +1,18 @@
-"""The table of regions, as Qt shows it."""
+"""Tables that fit the dock, and that of the regions."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from qtpy.QtCore import QItemSelection, QItemSelectionModel, Qt, Signal
-from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
-from qtpy.QtWidgets import QTableWidgetItem
+from qtpy.QtGui import QColor, QIcon, QKeyEvent, QPainter, QPixmap
+from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 from superqt.utils import signals_blocked
 
 from napari_dehaze.io.documents.reviews import Corrections
-from napari_dehaze.plugin.parts.controls import Table
+from napari_dehaze.plugin.parts.controls import tooltip
+from napari_dehaze.review.table import Row
 
-if TYPE_CHECKING:
-    from napari_dehaze.review.table import Row
-
+_MOST_ROWS_IN_VIEW = 8
 _SWATCH_PIXELS = 14
 _HEADINGS = {
     "No.": "The region's colour and label in the regions layer.",
@@ -24,6 +22,47 @@ _HEADINGS = {
     "t": "Mean transmission: 1 is clear air.",
     "Reviewed": "Whether you have reviewed it.",
 }
+
+
+class Table(QTableWidget):
+    """A read-only table that fits the dock's width, and is as high as its first rows."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        header = self.horizontalHeader()
+        header.setMinimumSectionSize(20)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setStretchLastSection(True)
+        header.setHighlightSections(False)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.text().strip():
+            event.ignore()  # letters and digits are napari's shortcuts, not a search
+        else:
+            super().keyPressEvent(event)
+
+    def set_headings(self, headings: Mapping[str, str]) -> None:
+        """Each column's title and tooltip."""
+        self.setColumnCount(len(headings))
+        for column, (title, help_text) in enumerate(headings.items()):
+            item = QTableWidgetItem(title)
+            item.setToolTip(tooltip(help_text))
+            self.setHorizontalHeaderItem(column, item)
+
+    def needed_width(self) -> int:
+        header = self.horizontalHeader()
+        columns = range(self.columnCount())
+        return 4 + sum(max(header.sectionSizeHint(c), self.sizeHintForColumn(c)) for c in columns)
+
+    def set_length(self, rows: int) -> None:
+        self.setRowCount(rows)
+        body = min(max(rows, 1), _MOST_ROWS_IN_VIEW) * self.verticalHeader().defaultSectionSize()
+        self.setFixedHeight(self.horizontalHeader().sizeHint().height() + body + 4)
 
 
 class RegionTable(Table):
@@ -60,7 +99,7 @@ class RegionTable(Table):
             self.scrollTo(selection.indexes()[0])
 
     def fill(
-        self, rows: "Sequence[Row]", corrections: Corrections, colours: Mapping[int, str]
+        self, rows: Sequence[Row], corrections: Corrections, colours: Mapping[int, str]
     ) -> None:
         self._labels = [row.label for row in rows]
         with signals_blocked(self):
@@ -95,7 +134,7 @@ def _swatch(colour: str) -> QIcon:
     return icon
 
 
-def _items(row: "Row", corrections: Corrections, colour: str | None) -> list[QTableWidgetItem]:
+def _items(row: Row, corrections: Corrections, colour: str | None) -> list[QTableWidgetItem]:
     own = corrections.region_settings.get(row.label, {})
     area = f"{row.area:.0%}" if row.area >= 0.01 else "<1%"
     texts = [row.label, "sky" if row.is_sky else "ground", area, "*" * bool(own)]

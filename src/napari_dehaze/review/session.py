@@ -1,20 +1,16 @@
-"""What the dock knows about one image: its review, and what the layers now show."""
+"""What is known about one image: its review, and what the layers now show."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
-from napari.layers import Layer
 
 from napari_dehaze.io.documents.reviews import Frame
-from napari_dehaze.plugin.dock.staleness import Inputs
-from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack, frame_at, index_of
+from napari_dehaze.review.mask_stack import Index, MaskStack, frame_at, index_of
+from napari_dehaze.review.run import Run
+from napari_dehaze.review.staleness import Inputs
 from napari_dehaze.review.state import Review
-
-if TYPE_CHECKING:
-    from napari_dehaze.plugin.stages.compute import Run
-    from napari_dehaze.review.table import Row
+from napari_dehaze.review.table import Row
 
 
 class Mask:
@@ -55,8 +51,8 @@ class Mask:
 @dataclass(eq=False)
 class Session:
     review: Review = field(default_factory=Review)
-    run: "Run | None" = None  # the latest whose result is shown
-    rows: "list[Row]" = field(default_factory=list)
+    run: Run | None = None  # the latest whose result is shown
+    rows: list[Row] = field(default_factory=list)
     masks: dict[str, Mask] = field(default_factory=dict)
     made_of: dict[str, Inputs] = field(default_factory=dict)  # by stage
 
@@ -64,11 +60,3 @@ class Session:
         """The sky or the regions of a frame, as they were edited or else found."""
         edited = self.review.now.mask(name, frame)
         return self.masks[name].at(frame) if edited is None else edited
-
-
-# Kept by layer and not by dock, so that closing the dock loses no edits.
-_sessions: WeakKeyDictionary[Layer, Session] = WeakKeyDictionary()
-
-
-def session_of(layer: Layer) -> Session:
-    return _sessions.setdefault(layer, Session())

@@ -3,9 +3,8 @@
 from typing import Any
 
 from napari_dehaze.io.documents.reviews import MASKS, Corrections
-from napari_dehaze.plugin.layers.sources import Source
-from napari_dehaze.plugin.parts.settings_form import names_in
-from napari_dehaze.settings import Settings
+from napari_dehaze.review.source import Source
+from napari_dehaze.settings import SETTINGS, Settings
 
 Inputs = dict[str, Any]
 
@@ -21,7 +20,8 @@ _EDITS = {"dark_channel": (), "sky_mask": ("sky_mask",), "regions": MASKS}
 
 def inputs_of(stage: str, source: Source, settings: Settings, corrections: Corrections) -> Inputs:
     """All that a stage is made of. It is computed anew only when this changes."""
-    inputs = {name: settings.get(name) for name in names_in(*_GROUPS.get(stage, _HAZE))}
+    groups = _GROUPS.get(stage, _HAZE)
+    inputs = {name: settings.get(name) for name in SETTINGS if SETTINGS[name].stage in groups}
     for name in _EDITS.get(stage, (*MASKS, "region_settings")):
         inputs[name] = Same(getattr(corrections, name))
     frame = source.frame if stage == "airlight" else None

@@ -14,12 +14,10 @@ from napari_dehaze.haze.result import map_of
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.io.computing import compute
 from napari_dehaze.methods import Estimate
-from napari_dehaze.plugin.layers.looks import LOOKS, Look
-from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack, by_frame, frame_at, index_of
-from napari_dehaze.plugin.layers.outputs import Output
-from napari_dehaze.plugin.layers.sources import Source
-from napari_dehaze.plugin.stages.chain import Handed
 from napari_dehaze.progress import report
+from napari_dehaze.review.mask_stack import Index, MaskStack, by_frame, frame_at, index_of
+from napari_dehaze.review.output import LOOKS, Look, Output
+from napari_dehaze.review.source import Source
 from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import Settings
 
@@ -45,16 +43,6 @@ class Run:
         self._results: list[StackResult] = dehaze_levels(
             source.levels, source.layout, self.settings, edits, previous=earlier
         )
-
-    @classmethod
-    def handed(cls, source: Source, settings: Settings, handed: Handed) -> "Run":
-        """The run that follows from the layers of earlier stages."""
-        plain = None
-        if handed.airlight_at:
-            plain = cls(source, settings, Edits())
-            colours = [plain._colour_at(*point) for point in handed.airlight_at]
-            settings = settings.replace(airlight=np.mean(colours, axis=0).clip(0, 1))
-        return cls(source, settings, Edits(**handed.edits), plain)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -94,7 +82,7 @@ class Run:
             outputs.append(Output(f"sky {name}", data, self.settings, None, (0, top), look))
         return outputs
 
-    def _colour_at(self, frame: Index, shares: np.ndarray) -> np.ndarray:
+    def colour_at(self, frame: Index, shares: np.ndarray) -> np.ndarray:
         planes = self._results[0].estimate_at(frame).scene.planes
         row, column = (shares * planes.shape[1:]).astype(int)
         return planes[:, row, column]
@@ -142,9 +130,8 @@ class Run:
         """A ring round each of the largest patches in which it was found, in the frame in view."""
         source, estimate = self.source, self.estimate
         size = np.array(source.layout.size)
-        cells = (
-            _patch_centres(estimate) if self.settings["airlight"] == "auto" else np.empty((0, 2))
-        )
+        is_found = self.settings["airlight"] == "auto"
+        cells = _patch_centres(estimate) if is_found else np.empty((0, 2))
         frame = index_of(source.frame, source.gap_axis)
         points = np.empty((len(cells), len(frame) + 2))
         points[:, :-2], points[:, -2:] = frame, (cells + 0.5) * size / estimate.scene.grid - 0.5

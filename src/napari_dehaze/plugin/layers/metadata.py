@@ -1,17 +1,53 @@
-"""The note that each output layer carries: what it is, and what made it from what."""
+"""What a layer carries: the header of its file and, if we made it, a record of how."""
 
-import zlib
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points
 from napari.viewer import Viewer
 
-from napari_dehaze.plugin.layers.mask_stack import MaskStack
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.header import Header
+from napari_dehaze.io.images import read_header
+from napari_dehaze.review.output import fingerprint
 
 KEY = "napari-dehaze"
+EDITS_KEY = "napari-dehaze edits"
 TRUTH_KEY = "napari-dehaze truth"  # on the layers that a sample was made from
+HEADER_KEY = "napari-dehaze header"
+PATH_KEY = "napari-dehaze path"
+LABELS_MARK = (b"tEXt", b"napari-dehaze\0labels")  # a PNG chunk
 _SLIP = 0.1  # of a ring's width; a click that selects one may well drag it this far
+
+
+def path_of(layer: Layer) -> str | None:
+    """The file that a layer was read from, by our reader or another."""
+    return layer.metadata.get(PATH_KEY) or layer.source.path
+
+
+def header_of(layer: Layer) -> Header | None:
+    """The header that our reader left, or that of the file that napari read, if it fits."""
+    header = layer.metadata.get(HEADER_KEY)
+    if header is None and layer.source.path:
+        path = Path(layer.source.path)
+        try:
+            header = _header(path, path.stat().st_mtime_ns)
+        except OSError:
+            return None
+    fits = header is not None and sorted(header.shape) == sorted(layer.data.shape)
+    return header if fits and header.dtype == layer.dtype else None
+
+
+@lru_cache(32)
+def _header(path: Path, modified: int) -> Header | None:
+    try:
+        # napari's reader leaves the colours multiplied, and saving must not do it again.
+        return replace(read_header(path), premultiplied=False)
+    except DehazeError:
+        return None
 
 
 def record(layer: Layer) -> dict[str, Any] | None:
@@ -38,15 +74,6 @@ def find(viewer: Viewer, source_id: str, stage: str, owner: str) -> Layer | None
 def release(layer: Layer) -> None:
     """Stop updating a layer. It keeps its pixels and its record."""
     layer.metadata[KEY] = {**layer.metadata[KEY], "owner": None}
-
-
-def fingerprint(data: Any) -> int | str:
-    """Changes when the pixels do. Undo and redo emit no event that would tell."""
-    if isinstance(data, MaskStack):
-        return len(data.painted())
-    if isinstance(data, np.ndarray):
-        return zlib.crc32(np.ascontiguousarray(data).data)
-    return str(getattr(data, "name", "pyramid"))
 
 
 def is_edited(layer: Layer) -> bool:

@@ -3,28 +3,25 @@
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
-from napari_dehaze.image.scene import Scene
-from napari_dehaze.io.documents.reviews import MASKS, Corrections
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.io.documents.reviews import MASKS, Corrections, Frame
 from napari_dehaze.kernels.grid import sample
-from napari_dehaze.plugin.dock.session import Mask
-from napari_dehaze.plugin.layers.mask_stack import Index, MaskStack, frame_at
-from napari_dehaze.plugin.layers.outputs import Output
-from napari_dehaze.plugin.layers.sources import Source
-from napari_dehaze.plugin.stages.compute import Run
 from napari_dehaze.progress import report
-from napari_dehaze.review.inspection import PREVIEW_SIDE, reduced
-from napari_dehaze.review.steering import edits_of
+from napari_dehaze.review.inspection import PREVIEW_SIDE, preview_of
+from napari_dehaze.review.mask_stack import Index, MaskStack, frame_at
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.run import Run
+from napari_dehaze.review.session import Mask
+from napari_dehaze.review.source import Source
 from napari_dehaze.review.table import Row, rows_of
 from napari_dehaze.settings import Settings
 
 _PREVIEWED = ("image", "dark_channel", "coarse", "transmission", "veil", "depth")
 _SECONDS_OF_QUIET = 0.2  # before full resolution, which a slider still moving would waste
-
-_previews: WeakKeyDictionary[Scene, np.ndarray] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -65,20 +62,6 @@ def deliveries(
             yield Delivery(run, [run.output(name)])
 
 
-def reduced_frame(source: Source) -> np.ndarray:
-    """The frame in view at the size of a preview, from the smallest level that will do."""
-    frames = source.frame_levels()
-    return reduced(next((f for f in frames[::-1] if max(f.shape[:2]) >= PREVIEW_SIDE), frames[0]))
-
-
-def preview_of(run: Run) -> np.ndarray:
-    """The same, kept for as long as the frame's working copy is."""
-    scene = run.estimate.scene
-    if scene not in _previews:
-        _previews[scene] = reduced_frame(run.source)
-    return _previews[scene]
-
-
 def _masks(run: Run, names: list[str], corrections: Corrections) -> Delivery:
     outputs = [_mask(run, name, corrections) for name in names]
     masks = {output.stage: Mask(output.data, run.source.gap_axis) for output in outputs}
@@ -106,3 +89,26 @@ def _mask(run: Run, name: str, corrections: Corrections) -> Output:
         return found[index] if edited is None else sample(edited, found.shape[-2:])
 
     return replace(output, data=MaskStack(found.shape, found.dtype, frame))
+
+
+def edits_of(corrections: Corrections) -> Edits:
+    """A person's corrections as the core takes them."""
+
+    def given(name: str) -> Any:
+        masks = getattr(corrections, name)
+        frames = [frame for frame in masks if frame]
+        return _PerFrame(corrections, name, len(frames[0]) + 2) if frames else masks.get(())
+
+    return Edits(given("sky_mask"), given("regions"), corrections.region_settings)
+
+
+@dataclass(frozen=True)
+class _PerFrame:
+    """Stands for a stack of masks. A frame that nobody edited gives None, and so is found."""
+
+    corrections: Corrections
+    name: str
+    ndim: int
+
+    def __getitem__(self, frame: Frame) -> np.ndarray | None:
+        return self.corrections.mask(self.name, frame)

@@ -1,0 +1,235 @@
+"""Keeping an image's stage layers up to date with the settings and the corrections."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+from psygnal import Signal
+
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.documents.reviews import MASKS
+from napari_dehaze.review.output import Output
+from napari_dehaze.review.pipeline import Delivery, deliveries
+from napari_dehaze.review.run import Run
+from napari_dehaze.review.session import Session
+from napari_dehaze.review.source import Source
+from napari_dehaze.review.staleness import Inputs, Same, has_edits, inputs_of
+from napari_dehaze.settings import Settings
+
+# From the bottom up. The result is lowest, so that any map can be seen by opening its eye.
+STAGES = ("image", "dark_channel", *MASKS, "airlight", "coarse", "transmission", "veil", "depth")
+
+_PATIENCE_MS = 150  # for a result that is under way, so that a dragged slider shows some
+
+
+class Layers(Protocol):
+    """Where the chosen image comes from, and where its stages are shown."""
+
+    def read(self) -> Source: ...
+    def get(self, stage: str) -> Any: ...  # None, or something with `data` and `visible`
+    def put(self, source: Source, output: Output) -> None: ...
+
+
+class Worker(Protocol):
+    """Hands each thing that `work` yields to `done`, until it is cancelled or given other work."""
+
+    @property
+    def busy(self) -> bool: ...
+    def start(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None: ...
+    def cancel(self) -> None: ...
+    def say(self, message: str) -> None: ...
+
+
+class Live:
+    """Runs the chosen image through the stages, and signals what happens."""
+
+    edited = Signal()  # the corrections have changed, or another image was chosen
+    updated = Signal()  # there is a new estimate, with its masks and rows
+    loaded = Signal(Settings)  # for the controls to show
+    failed = Signal(Exception)  # a run could not start
+
+    def __init__(
+        self,
+        layers: Layers,
+        worker: Worker,
+        settings: Callable[[], Settings],
+        timer: Callable[[int, Callable[[], None]], Any],
+    ) -> None:
+        """`timer(milliseconds, action)` makes a one-shot timer, with `start` and `stop`."""
+        self._layers, self._worker, self.settings = layers, worker, settings
+        self.layer, self.say = layers.get, worker.say
+        self.session, self.follows_changes = Session(), True
+        self._is_wanted = self._is_patient = self._is_fresh = self._is_showing = False
+        self._patience = timer(_PATIENCE_MS, self._catch_up)
+
+    def choose(self, session: Session) -> None:
+        """Turn to another image, and to the settings with which it was last run."""
+        self.stop()
+        self.say("")
+        self.session = session
+        if session.run is not None:
+            self.loaded.emit(session.run.asked)
+        self.edited.emit()
+        self.updated.emit()
+
+    def load(self, settings: Settings) -> None:
+        """Have these settings shown, and follow them."""
+        self.loaded.emit(settings)
+        self.refresh()
+
+    @property
+    def has_result(self) -> bool:
+        return len(self.session.masks) == len(MASKS)
+
+    def shown(self) -> Run:
+        """The run on show, for whatever needs a result to work on."""
+        if self.session.run is None or not self.has_result:
+            raise DehazeError("There is no result yet. Choose an image and press Run.")
+        return self.session.run
+
+    def run(self) -> None:
+        """Compute every stage afresh, and bring back any layer that was deleted."""
+        self.session.made_of.clear()
+        self._is_fresh = True
+        self._start()
+
+    def refresh(self, even_if_off: bool = False) -> None:
+        """Follow a change, if the image has been run."""
+        if (self.follows_changes or even_if_off) and (self.session.run or self._worker.busy):
+            self._is_wanted = True
+            if not self._is_patient:
+                self._catch_up()
+
+    def follow_pixels(self) -> None:
+        """The image itself has changed, so no stage still holds."""
+        self.session.made_of.clear()
+        self.refresh()
+
+    def follow_painting(self) -> None:
+        if self.take_painting():
+            self.refresh()
+
+    def follow_frame(self) -> None:
+        run = self.session.run
+        if self._worker.busy or (run is not None and run.source.frame != self._layers.read().frame):
+            self.refresh()
+
+    def edit(self, change: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        """Call a method of `Review`. Layers always follow, or a stroke would paint on the past."""
+        self.take_painting()
+        change(self.session.review, *arguments, **options)
+        self.edited.emit()
+        self.refresh(even_if_off=True)
+
+    def edit_regions(self, change: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        """The same for a method that first takes the frame and the regions in view."""
+        frame = self.shown().source.frame
+        self.take_painting()
+        self.edit(change, frame, self.session.mask("regions", frame), *arguments, **options)
+
+    def take_painting(self) -> bool:
+        """Enter into the review whatever has been painted, filled, erased or undone."""
+        session, any_painted = self.session, False
+        for name, mask in () if self._is_showing else session.masks.items():
+            layer = self.layer(name)
+            if layer is not None and layer.data is not mask.data:
+                mask.follow(layer.data)
+                with self._showing():
+                    layer.data = mask.data
+            if changes := mask.take_changes():
+                inputs = session.made_of.get(name, {})
+                was_current = has_edits(inputs, name, session.review.now)
+                session.review.paint(name, changes)
+                if was_current:  # the layer shows the stroke already
+                    inputs[name] = Same(getattr(session.review.now, name))
+                any_painted = True
+        if any_painted:
+            self.edited.emit()
+        return any_painted
+
+    def stop(self) -> None:
+        self._patience.stop()
+        self._is_wanted = self._is_patient = self._is_fresh = False
+        self._worker.cancel()
+
+    @contextmanager
+    def _showing(self) -> Iterator[None]:
+        """Our own changes to a layer emit the same events as painting does."""
+        self._is_showing = True
+        try:
+            yield
+        finally:
+            self._is_showing = False
+
+    def _catch_up(self) -> None:
+        self._patience.stop()
+        self._is_patient = False
+        if self._is_wanted:
+            self._start()
+
+    def _start(self) -> None:
+        self._is_wanted = False
+        try:
+            source, settings = self._layers.read(), self.settings()
+            self.take_painting()
+        except Exception as error:
+            self.failed.emit(error)
+            return
+        session, layers = self.session, {stage: self.layer(stage) for stage in STAGES}
+        made_of, corrections = session.made_of, session.review.now
+        wanted = {
+            stage: inputs_of(stage, source, settings, corrections)
+            for stage in STAGES
+            if self._is_fresh or layers[stage] is not None or stage in ("image", *MASKS)
+        }
+        stale = [name for name in wanted if wanted[name] != made_of.get(name)]
+        visible = [name for name, layer in layers.items() if layer is not None and layer.visible]
+        edited = [x for x in MASKS if x in made_of and not has_edits(made_of[x], x, corrections)]
+        urgent = [name for name in visible if name not in MASKS] + edited
+        previous = session.run if made_of else None
+
+        def work() -> Iterator[Delivery | None]:
+            yield from deliveries(source, settings, corrections, previous, stale, urgent)
+            yield None
+
+        self._worker.start(work, partial(self._receive, wanted))
+        self._is_patient = True
+        self._patience.start()
+
+    def _receive(self, wanted: dict[str, Inputs], delivery: Delivery | None) -> None:
+        if delivery is None:
+            self._is_fresh = False
+            return
+        session = self.session
+        session.run = run = delivery.run
+        for output in delivery.outputs:
+            stage = output.stage
+            if stage in MASKS and self._is_overtaken(stage, wanted[stage]):
+                continue
+            if stage not in MASKS or not self._shows_already(output):
+                # A map that the user has deleted stays away until the next Run.
+                if self._is_fresh or stage == "image" or self.layer(stage) is not None:
+                    with self._showing():
+                        self._layers.put(run.source, output)
+                session.masks |= {stage: delivery.masks[stage]} if stage in MASKS else {}
+            session.made_of[stage] = {} if delivery.is_preview else wanted[stage]
+        if delivery.rows is not None:
+            session.rows = delivery.rows
+            airlight = ", ".join(f"{value:.2f}" for value in run.estimate.airlight[:4])
+            self.say(f"Airlight {airlight}; {run.estimate.sky.mean():.0%} sky")
+            self.updated.emit()
+        self._catch_up()
+
+    def _is_overtaken(self, stage: str, inputs: Inputs) -> bool:
+        """A mask that was edited since its run began, or is being painted, must be left alone."""
+        mask, now = self.session.masks.get(stage), self.session.review.now
+        return bool(mask and mask.changes()) or not has_edits(inputs, stage, now)
+
+    def _shows_already(self, output: Output) -> bool:
+        """Setting the same pixels again would lose the layer's own undo history."""
+        layer, mask = self.layer(output.stage), self.session.masks.get(output.stage)
+        if self._is_fresh or layer is None or mask is None or layer.data is not mask.data:
+            return False
+        return isinstance(output.data, np.ndarray) and np.array_equal(mask.data, output.data)

@@ -1,0 +1,82 @@
+"""A stage that is ready to be shown, and how each is named and coloured."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from napari_dehaze.review.mask_stack import MaskStack
+from napari_dehaze.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_dehaze.haze.edits import Edits
+
+_LABEL_TYPES = (np.uint8, np.int16, np.int32)
+
+
+@dataclass(frozen=True)
+class Look:
+    title: str
+    kind: Literal["image", "labels", "points"] = "image"
+    options: Mapping[str, Any] = field(default_factory=dict)  # given to a new layer
+    is_picture: bool = False  # has the source's colour channels, as a map does not
+
+
+# Not a dict of colours, for which napari would compile code on the GUI thread.
+_SKY_COLOURS = ["transparent", "deepskyblue"]
+_RINGS = {"face_color": "transparent", "border_color": "red", "border_width": 0.15}
+
+LOOKS = {
+    "dark_channel": Look("dark channel", options={"colormap": "gray"}),
+    "sky_mask": Look("sky mask", "labels", {"colormap": _SKY_COLOURS, "opacity": 0.45}),
+    "regions": Look("regions", "labels", {"opacity": 0.45}),
+    "airlight": Look("airlight", "points", _RINGS),
+    "coarse": Look("transmission (coarse)", options={"colormap": "viridis"}),
+    "transmission": Look("transmission", options={"colormap": "viridis"}),
+    "veil": Look("veil", options={"colormap": "gray"}),
+    "depth": Look("depth", options={"colormap": "magma"}),
+    "image": Look("dehazed", is_picture=True),
+    "balanced": Look("white balanced", is_picture=True),
+}
+
+
+@dataclass(eq=False)
+class Output:
+    """One stage, ready to be shown. Make it in the worker, as that reads all its pixels.
+
+    `data` is an array of any resolution, a list of them for a pyramid, or rows of
+    coordinates for points. It may lack leading axes, and then shows in every frame.
+    """
+
+    stage: str
+    data: Any
+    settings: Settings
+    edits: "Edits | None" = None
+    value_range: tuple[float, float] | None = None  # 0 to 1, or 255 for bytes, unless given
+    look: Look | None = None
+    properties: Mapping[str, Any] = field(default_factory=dict)  # set at every update
+
+    def __post_init__(self) -> None:
+        if self.style.kind == "labels" and isinstance(self.data, np.ndarray):
+            # Always a copy, which painting may change. For labels of more than 16 bits napari
+            # compiles code on the GUI thread. Half of each type's range is left for new labels.
+            low, high = int(self.data.min()), 2 * int(self.data.max())
+            fitting = (t for t in _LABEL_TYPES if np.iinfo(t).min <= low <= high <= np.iinfo(t).max)
+            self.data = self.data.astype(next(fitting, self.data.dtype))
+        is_points = self.style.kind == "points"
+        self.fingerprint = self.data.tolist() if is_points else fingerprint(self.data)
+
+    @property
+    def style(self) -> Look:
+        return self.look or LOOKS[self.stage]
+
+
+def fingerprint(data: Any) -> int | str:
+    """Changes when the pixels do. Undo and redo emit no event that would tell."""
+    if isinstance(data, MaskStack):
+        return len(data.painted())
+    if isinstance(data, np.ndarray):
+        return zlib.crc32(np.ascontiguousarray(data).data)
+    return str(getattr(data, "name", "pyramid"))

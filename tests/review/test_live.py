@@ -1,0 +1,237 @@
+"""The controller, with stand-ins for the viewer, the worker thread and the clock."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scenes import as_bytes, hazy_scene
+
+from napari_dehaze import DehazeError, dehaze
+from napari_dehaze.review.live import STAGES, Live
+from napari_dehaze.review.session import Session
+from napari_dehaze.review.source import Source
+from napari_dehaze.review.state import Review
+from napari_dehaze.settings import METHODS, Settings
+
+HAZY = as_bytes(hazy_scene()[0])
+STROKE = np.s_[70:90, 30:60]
+
+
+def source_of(pixels, frame=()):
+    axis = pixels.ndim - 1
+    return Source("id", "scene", ((pixels,),), axis, pixels.shape[:-1], True, axis, frame)
+
+
+class Layers(dict):
+    def __init__(self):
+        self.source, self.updates = source_of(HAZY), []
+
+    def read(self):
+        return self.source
+
+    def put(self, source, output):
+        self.updates.append(output.stage)
+        self[output.stage] = SimpleNamespace(data=output.data, visible=output.stage == "image")
+
+
+class Worker:
+    """Works only when told to, so that a test can act between any two deliveries."""
+
+    def __init__(self):
+        self.busy, self.starts, self.message = False, 0, ""
+
+    def start(self, work, done):
+        self.busy, self.starts, self._items, self._done = True, self.starts + 1, work(), done
+
+    def cancel(self):
+        self.busy = False
+
+    def say(self, message):
+        self.message = message
+
+    def step(self):
+        self.busy, items = False, self._items
+        for item in items:
+            self.busy = True
+            self._done(item)
+            break
+
+    def finish(self):
+        while self.busy:
+            self.step()
+
+
+class Desk:
+    """What the dock is to the controller."""
+
+    def __init__(self):
+        self.layers, self.worker, self.settings, self.errors = Layers(), Worker(), Settings(), []
+        self.live = Live(self.layers, self.worker, self.read_settings, self.timer)
+        self.live.loaded.connect(lambda settings: setattr(self, "settings", settings))
+        self.live.failed.connect(lambda error: self.errors.append(error))
+
+    def read_settings(self):
+        return self.settings or Settings(strength=7)
+
+    def timer(self, milliseconds, action):
+        self.time_out = action
+        return SimpleNamespace(start=lambda: None, stop=lambda: None)
+
+    def follow(self, action, *arguments, **options):
+        """The stages that are shown anew because of an action."""
+        self.layers.updates.clear()
+        action(*arguments, **options)
+        self.worker.finish()
+        return self.layers.updates
+
+    def paint(self, name, label):
+        self.layers[name].data[STROKE] = label
+        self.live.follow_painting()
+
+    def shows(self, *arguments, pixels=HAZY, **options):
+        expected = dehaze(pixels, *arguments, **options)
+        names = ("image", "transmission", "sky_mask", "regions")
+        return all(np.array_equal(self.layers[x].data, getattr(expected, x)) for x in names)
+
+
+@pytest.fixture
+def desk():
+    desk = Desk()
+    desk.follow(desk.live.run)
+    return desk
+
+
+def test_nothing_is_computed_before_run_and_then_every_stage():
+    desk = Desk()
+    assert desk.follow(desk.live.load, Settings(strength=0.5)) == []
+    with pytest.raises(DehazeError, match="press Run"):
+        desk.live.shown()
+    assert sorted(desk.follow(desk.live.run)) == sorted(STAGES)
+    assert desk.layers.updates[0] == "image" and desk.shows(strength=0.5)
+    assert desk.live.session.rows and "% sky" in desk.worker.message
+
+
+def test_only_stale_stages_are_made_again(desk):
+    assert desk.follow(desk.live.refresh) == []
+    assert desk.follow(desk.live.load, Settings(strength=0.5)) == ["image"]
+    remade = desk.follow(desk.live.load, Settings(strength=0.5, refinement="none"))
+    assert set(STAGES) - set(remade) == {"dark_channel", "sky_mask", "regions"}
+    assert desk.shows(strength=0.5, refinement="none")
+
+
+def test_new_pixels_make_everything_stale(desk):
+    desk.layers.source = source_of(HAZY[:, ::-1].copy())
+    assert set(desk.follow(desk.live.follow_pixels)) == set(STAGES)
+    assert desk.shows(pixels=HAZY[:, ::-1])
+
+
+def test_another_frame_remakes_only_the_airlight():
+    desk, stack = Desk(), np.stack([HAZY, HAZY[:, ::-1]])
+    desk.layers.source = source_of(stack, (0,))
+    desk.follow(desk.live.run)
+    assert desk.follow(desk.live.follow_frame) == []
+    desk.layers.source = source_of(stack, (1,))
+    assert desk.follow(desk.live.follow_frame) == ["airlight"]
+
+
+def test_a_dragged_slider_shows_one_result_on_the_way_and_ends_on_its_last_value(desk):
+    starts = desk.worker.starts
+    for strength in (0.9, 0.7, 0.5):
+        desk.live.load(Settings(strength=strength))
+    desk.worker.step()
+    assert desk.shows(strength=0.9)
+    desk.worker.finish()
+    assert desk.shows(strength=0.5) and desk.worker.starts == starts + 2
+
+
+def test_a_stale_result_that_is_slow_to_come_is_dropped(desk):
+    desk.live.load(Settings(strength=0.9))
+    desk.live.load(Settings(strength=0.5))
+    assert desk.follow(desk.time_out) == ["image"] and desk.shows(strength=0.5)
+
+
+def test_with_live_off_only_edits_and_run_are_followed(desk):
+    desk.live.follows_changes = False
+    assert desk.follow(desk.live.load, Settings(strength=0.5)) == []
+    desk.follow(desk.live.edit_regions, Review.mark, [1], True)
+    assert desk.shows(strength=0.5)
+
+
+def test_a_stroke_changes_the_result_and_survives_every_method(desk):
+    assert "sky_mask" not in desk.follow(desk.paint, "sky_mask", 1)
+    painted = desk.layers["sky_mask"].data.copy()
+    assert painted[STROKE].all() and desk.shows(sky_mask=painted)
+    for method in METHODS:
+        desk.follow(desk.live.load, Settings(method))
+        assert desk.shows(method, sky_mask=painted)
+
+
+@pytest.mark.parametrize("is_finished", [False, True])
+def test_a_mask_on_its_way_does_not_overwrite_a_stroke(desk, is_finished):
+    desk.live.load(Settings(ground_levels=2))
+    desk.worker.step()
+    regions = desk.layers["regions"].data
+    regions[STROKE] = 20
+    if is_finished:
+        desk.live.take_painting()
+    desk.worker.finish()
+    assert desk.layers["regions"].data is regions
+    desk.live.take_painting()
+    desk.follow(desk.live.refresh)
+    assert desk.shows(ground_levels=2, regions=regions)
+
+
+def test_strokes_and_region_edits_share_one_undo(desk):
+    desk.follow(desk.paint, "regions", 20)
+    regions = desk.layers["regions"].data.copy()
+    desk.follow(desk.live.edit_regions, Review.set_own, [20], strength=0)
+    assert np.array_equal(desk.layers["image"].data[80, 45], HAZY[80, 45])
+    desk.follow(desk.live.edit, Review.undo)
+    assert desk.shows(regions=regions)
+    desk.follow(desk.live.edit, Review.undo)
+    assert desk.shows() and not desk.live.session.review.can_undo
+    desk.follow(desk.live.edit, Review.redo)
+    assert desk.shows(regions=regions)
+
+
+def test_a_deleted_map_stays_away_until_run(desk):
+    del desk.layers["veil"]
+    assert "veil" not in desk.follow(desk.live.load, Settings("fast"))
+    assert "veil" in desk.follow(desk.live.run)
+
+
+def test_what_a_cancelled_run_left_stale_is_made_by_the_next(desk):
+    desk.live.load(Settings(refinement="none"))
+    desk.worker.step()
+    desk.live.load(Settings(refinement="none"))
+    desk.live.stop()
+    assert desk.follow(desk.time_out) == []
+    remade = desk.follow(desk.live.refresh)
+    assert "image" not in remade and desk.shows(refinement="none")
+
+
+def test_each_image_keeps_its_edits_and_settings(desk):
+    desk.follow(desk.live.load, Settings("fast"))
+    desk.follow(desk.paint, "sky_mask", 1)
+    first, other, heard = desk.live.session, Session(), []
+    desk.live.updated.connect(lambda: heard.append(desk.live.session))
+    desk.live.load(Settings("regional"))
+    assert desk.follow(desk.live.choose, other) == [] and other.run is None
+    desk.live.choose(first)
+    assert heard == [other, first]
+    assert desk.settings == Settings("fast") and first.review.can_undo
+
+
+def test_a_bad_setting_is_signalled_and_starts_nothing(desk):
+    desk.settings = None
+    assert desk.follow(desk.live.run) == []
+    assert ["strength=7" in str(error) for error in desk.errors] == [True]
+
+
+def test_a_run_that_fails_leaves_the_last_result_and_the_next_works(desk):
+    with pytest.raises(DehazeError, match="has 2 values"):
+        desk.follow(desk.live.load, Settings(airlight=(0.5, 0.5)))
+    assert desk.shows()
+    desk.live.load(Settings(strength=0.5))
+    desk.follow(desk.time_out)
+    assert desk.shows(strength=0.5)
