@@ -9,31 +9,31 @@ contributions:
       python_name: napari_dehaze.plugin.dock.widget:DehazeWidget
     - id: napari-dehaze.dark_channel
       title: Dark channel
-      python_name: napari_dehaze.plugin.stages.widgets:DarkChannelWidget
+      python_name: napari_dehaze.plugin.stages.dark_channel:DarkChannelWidget
     - id: napari-dehaze.sky_mask
       title: Sky mask
-      python_name: napari_dehaze.plugin.stages.widgets:SkyMaskWidget
+      python_name: napari_dehaze.plugin.stages.sky_mask:SkyMaskWidget
     - id: napari-dehaze.regions
       title: Regions
-      python_name: napari_dehaze.plugin.stages.widgets:RegionsWidget
+      python_name: napari_dehaze.plugin.stages.regions:RegionsWidget
     - id: napari-dehaze.airlight
       title: Airlight
-      python_name: napari_dehaze.plugin.stages.widgets:AirlightWidget
+      python_name: napari_dehaze.plugin.stages.airlight:AirlightWidget
     - id: napari-dehaze.transmission
       title: Transmission
-      python_name: napari_dehaze.plugin.stages.widgets:TransmissionWidget
+      python_name: napari_dehaze.plugin.stages.transmission:TransmissionWidget
     - id: napari-dehaze.refine
       title: Refine
-      python_name: napari_dehaze.plugin.stages.widgets:RefineWidget
+      python_name: napari_dehaze.plugin.stages.refine:RefineWidget
     - id: napari-dehaze.recover
       title: Recover
-      python_name: napari_dehaze.plugin.stages.widgets:RecoverWidget
+      python_name: napari_dehaze.plugin.stages.recover:RecoverWidget
     - id: napari-dehaze.white_balance
       title: White balance
-      python_name: napari_dehaze.plugin.stages.widgets:WhiteBalanceWidget
+      python_name: napari_dehaze.plugin.stages.white_balance:WhiteBalanceWidget
     - id: napari-dehaze.depth
       title: Depth
-      python_name: napari_dehaze.plugin.stages.widgets:DepthWidget
+      python_name: napari_dehaze.plugin.stages.depth:DepthWidget
     - id: napari-dehaze.batch
       title: Batch
       python_name: napari_dehaze.plugin.batch:BatchWidget

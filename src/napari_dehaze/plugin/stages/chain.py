@@ -43,6 +43,7 @@ LINKS = {
     "coarse": Link("Coarse map", Image, "transmission", by_method=True),
     "transmission": Link("Transmission", Image, "refinement", by_method=True),
 }
+CHAIN = tuple(LINKS)
 _ENOUGH_PIXELS = 2048  # a side, for a level of someone else's pyramid
 
 
@@ -95,11 +96,11 @@ def hand_on(source: Source, method: str, layers: Mapping[str, Layer], one_mask: 
     # A layer speaks for the stages before it, unless their own layers are given too.
     for own_only in (False, True):
         for stage, layer in intact.items():
-            position = list(LINKS).index(stage)
+            position = CHAIN.index(stage)
             span = slice(position if own_only else 0, position + 1)
             settings, edits = (record(layer) or {})["settings"], layer.metadata.get(EDITS_KEY)
             handed.values |= {n: settings[n] for n in names_in(*groups[span]) if n in settings}
-            names = [name.replace("airlight", "region_settings") for name in list(LINKS)[span]]
+            names = [name.replace("airlight", "region_settings") for name in CHAIN[span]]
             handed.edits |= {name: getattr(edits, name, None) for name in names}
 
     for stage, layer in layers.items():
