@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from magicgui.types import FileDialogMode
-from magicgui.widgets import CheckBox, ComboBox, FileEdit, TextEdit
+from magicgui.widgets import ComboBox, FileEdit, TextEdit
 from napari.viewer import Viewer
 
 from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.dock.widget import DehazeWidget
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import button, form, paragraph, tooltip
+from napari_dehaze.plugin.parts.controls import button, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.settings import Settings
 
@@ -29,13 +30,11 @@ class BatchWidget(Dock):
             choices=[("as the input", None), *((name, name) for name in FORMATS)],
             tooltip="The format of the images written.",
         )
-        self.recursive = CheckBox(text="Include subfolders", tooltip="Their structure is kept.")
-        self.maps = CheckBox(
-            text="Write the stage maps too", tooltip="As lossless TIFF, and a captioned sheet."
-        )
-        self.overwrite = CheckBox(
-            text="Replace earlier results",
-            tooltip=tooltip("If off, a new run resumes the last. An input is never replaced."),
+        self.recursive = checkbox("Include subfolders", "Their structure is kept.")
+        self.maps = checkbox("Write the stage maps too", "As lossless TIFF, and a captioned sheet.")
+        self.overwrite = checkbox(
+            "Replace earlier results",
+            "If off, a new run resumes the last. An input is never replaced.",
         )
         self.button = button("Run", "Dehaze every image in the folder.", self.run)
         self.log = TextEdit(tooltip="The settings used, and what became of each file.")
@@ -57,11 +56,12 @@ class BatchWidget(Dock):
             if not source or not target:
                 raise DehazeError("Choose a folder to read from and a folder to write to.")
             options = Options(self.settings(), overwrite=self.overwrite.value)
-            choices = (self.recursive.value, MAPS if self.maps.value else (), self.format.value)
+            maps = MAPS if self.maps.value else ()
+            choices = {"recursive": self.recursive.value, "maps": maps, "format": self.format.value}
             chosen = {"method": options.settings.method, **options.settings.changed}
             self.log.native.setPlainText(", ".join(f"{k}: {v}" for k, v in chosen.items()))
             self.log.native.show()
-            self.runner.start(partial(_work, source, target, options, *choices), self._tell)
+            self.runner.start(partial(_work, source, target, options, **choices), self._tell)
 
     def _tell(self, news: Outcome | str) -> None:
         if isinstance(news, str):
@@ -80,20 +80,12 @@ def _folder(label: str, help: str) -> FileEdit:
     return edit
 
 
-def _work(
-    source: str,
-    target: str,
-    options: Options,
-    recursive: bool,
-    maps: tuple[str, ...],
-    format: str | None,
-) -> Iterator[Outcome | str]:
+def _work(source: str, target: str, options: Options, **choices: Any) -> Iterator[Outcome | str]:
     """Each file's outcome, and then a summary."""
     from napari_dehaze.batch.planning import plan
     from napari_dehaze.batch.running import run
 
-    inputs = [Path(source).expanduser()]
-    batch = plan(inputs, f"{target}/", recursive=recursive, maps=maps, format=format)
+    batch = plan([Path(source).expanduser()], f"{target}/", **choices)
     counts = Counter[str]()
     with closing(run(batch, options)) as outcomes:
         for outcome in outcomes:

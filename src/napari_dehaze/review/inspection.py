@@ -149,10 +149,6 @@ def depth_surface(
     return vertices, (corner[:, None, None] + steps).reshape(-1, 3), colours.reshape(-1, 3)
 
 
-def mesh_of(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return depth_surface(run.estimate, preview_of(run))
-
-
 def scores(
     encoding: Encoding, pixels: np.ndarray, reference: np.ndarray | None
 ) -> dict[str, float]:

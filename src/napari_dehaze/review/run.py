@@ -49,6 +49,10 @@ class Run:
         """That of the frame in view."""
         return self._results[0].estimate_at(self.source.frame)
 
+    @property
+    def value_range(self) -> tuple[float, float]:
+        return self.estimate.scene.encoding.low, self.estimate.scene.encoding.high
+
     def output(self, stage: str, preview: np.ndarray | None = None) -> Output:
         """A picture or map can be made for a `preview`, a reduced (rows, columns, channels)."""
         if stage == "airlight":
@@ -57,10 +61,8 @@ class Run:
             return Output(stage, self._mask(stage), self.settings, self.edits)
         is_picture = LOOKS[stage].is_picture
         data, in_view = self._pixels("image" if is_picture else stage, preview)
-        limits = None
-        if is_picture:
-            limits = self.estimate.scene.encoding.low, self.estimate.scene.encoding.high
-        elif stage == "depth":
+        limits = self.value_range if is_picture else None
+        if stage == "depth":
             limits = 0, float(in_view.max()) or 1
         return Output(stage, data, self.settings, self.edits, limits)
 

@@ -1,5 +1,6 @@
 """The image under review."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -20,7 +21,7 @@ class Source:
 
     id: str
     name: str
-    parts: tuple[tuple[Any, ...], ...]  # the pyramid levels of each layer, finest first
+    parts: tuple[Sequence[Any], ...]  # the pyramid levels of each layer, finest first
     channels: Channels
     shape: tuple[int, ...]  # of `data`, without its last axis if `rgb`
     rgb: bool

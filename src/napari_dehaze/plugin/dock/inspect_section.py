@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import ComboBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QTableWidgetItem
 
@@ -16,11 +16,11 @@ from napari_dehaze.plugin.dock.wipe import Wipe
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.sources import read_source
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import Section, form, paragraph, tooltip
+from napari_dehaze.plugin.parts.controls import Section, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review import inspection
-from napari_dehaze.review.inspection import Prior, Scores
+from napari_dehaze.review.inspection import Prior, Scores, depth_surface, preview_of
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Source
@@ -66,9 +66,9 @@ class InspectSection(Section):
         )
         self.scores = Table()
         self.scores.setToolTip(tooltip("Of the frame in view; of a preview if it is large."))
-        self.clipped = CheckBox(
-            text="Mark clipped pixels",
-            tooltip=tooltip("Red where dehazing burns a channel out, blue where it crushes one."),
+        self.clipped = checkbox(
+            "Mark clipped pixels",
+            "Red where dehazing burns a channel out, blue where it crushes one.",
         )
         self.histogram, self.verdict = Histogram(), paragraph()
         self.forms = form(self.view, self.reference), form(self.wipe.against, self.wipe.position)
@@ -107,8 +107,8 @@ class InspectSection(Section):
         if self.view.value == STAGES:
             self._views.stages()
         elif self.view.value == SURFACE:
-            surface = partial(self._views.surface, run.source)
-            self.runner.start(partial(inspection.mesh_of, run), surface)
+            show = partial(self._views.surface, run.source)
+            self.runner.start(lambda: depth_surface(run.estimate, preview_of(run)), show)
         else:
             truth = None if reference is None else read_source(self._layers.viewer, reference)
             compare = partial(inspection.compare_methods, run, truth)

@@ -131,8 +131,7 @@ class RegionSection(Section):
 
     def _export(self) -> None:
         name = self._live.shown().source.name
-        if path := ask_to_save(self, "Export the region table", f"{name} regions.csv"):
-            self.save_csv(path)
+        ask_to_save(self, "Export the region table", f"{name} regions.csv", self.save_csv)
 
     def _colours(self) -> dict[int, str]:
         if self._layer is None:

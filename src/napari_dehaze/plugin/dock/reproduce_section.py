@@ -77,8 +77,7 @@ class ReproduceSection(Section):
         source, settings, corrections = self._state()
         from_viewer, settings = self._reading_from_viewer(source), source.complete(settings)
         if (run := self._live.session.run) and _has_sampled_range(run, settings):
-            encoding = run.estimate.scene.encoding
-            settings = settings.replace(value_range=(encoding.low, encoding.high))
+            settings = settings.replace(value_range=run.value_range)
 
         def write() -> str:
             reading = _reading_from_file(source) or from_viewer
@@ -109,20 +108,16 @@ class ReproduceSection(Section):
 
     def _ask_save_recipe(self) -> None:
         name = getattr(self._layers.picker.layer, "name", "dehaze")
-        if path := ask_to_save(self, "Save the recipe", f"{name} recipe.json"):
-            self.save_recipe(path)
+        ask_to_save(self, "Save the recipe", f"{name} recipe.json", self.save_recipe)
 
     def _ask_load_recipe(self) -> None:
-        if path := ask_to_open(self, "Load a recipe", ".json"):
-            self.load_recipe(path)
+        ask_to_open(self, "Load a recipe", ".json", self.load_recipe)
 
     def _ask_save_review(self) -> None:
-        if path := ask_to_save(self, "Save the review", self._layers.read().name + SUFFIX):
-            self.save_review(path)
+        ask_to_save(self, "Save the review", self._layers.read().name + SUFFIX, self.save_review)
 
     def _ask_open_review(self) -> None:
-        if path := ask_to_open(self, f"Open a review of {self._layers.read().name}", SUFFIX):
-            self.open_review(path)
+        ask_to_open(self, f"Open a review of {self._layers.read().name}", SUFFIX, self.open_review)
 
 
 def _identity(source: Source) -> ImageIdentity:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import partial
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import ComboBox
 
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.layers.metadata import release
-from napari_dehaze.plugin.parts.controls import Section, button, row, tooltip
+from napari_dehaze.plugin.parts.controls import Section, button, checkbox, row
 from napari_dehaze.plugin.parts.settings_form import SettingsForm
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
@@ -22,10 +22,8 @@ class SettingsSection(Section):
     def __init__(self, live: Live, layers: LiveLayers, ties: Ties, method: ComboBox) -> None:
         super().__init__("Settings", "Live updates, keeping a result, and every stage's settings.")
         self._live, self._layers, self._runner = live, layers, ties.new_runner()
-        self.live = CheckBox(
-            value=True,
-            text="Live",
-            tooltip=tooltip("Update the layers at every change. If off, only Run does."),
+        self.live = checkbox(
+            "Live", "Update the layers at every change. If off, only Run does.", value=True
         )
         self.keep = button(
             "Keep", "Freeze a copy of the result, to compare others with it.", self._keep

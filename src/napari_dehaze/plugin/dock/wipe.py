@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from magicgui.widgets import CheckBox, Slider
+from magicgui.widgets import Slider
 from napari.layers import Image, Layer
 
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.sources import levels_of
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import tooltip
+from napari_dehaze.plugin.parts.controls import checkbox, tooltip
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
@@ -36,9 +36,7 @@ class Wipe:
             label="Wipe",
             tooltip="How much of the width, from the left, shows Before.",
         )
-        self.whole = CheckBox(
-            text=f"Show Before alone (key {KEY})", tooltip="Switch between before and after."
-        )
+        self.whole = checkbox(f"Show Before alone (key {KEY})", "Switch between before and after.")
         for control in (self.position, self.whole):
             control.changed.connect(self.update)
         self.against.changed.connect(self.rebuild)
@@ -80,10 +78,9 @@ class Wipe:
 
     def _add_layer(self) -> None:
         run, kept = self._live.shown(), self.against.value
-        self._levels = run.source.levels if kept is None else list(levels_of(kept))
-        encoding = run.estimate.scene.encoding
+        self._levels = run.source.levels if kept is None else levels_of(kept.data, kept.multiscale)
         data = self._levels if run.source.multiscale else self._levels[0]
-        output = Output("before", data, run.settings, None, (encoding.low, encoding.high), _LOOK)
+        output = Output("before", data, run.settings, None, run.value_range, _LOOK)
         self.layer = self._layers.add(run.source, output, "Wipe", self._live.layer("image"))
         self.layer.name_overlay.visible = True
 

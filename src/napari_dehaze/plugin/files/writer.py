@@ -15,7 +15,7 @@ from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, write_image
 from napari_dehaze.io.tiff.tiled import write_tiled
 from napari_dehaze.plugin.layers.metadata import HEADER_KEY, KEY, LABELS_MARK
-from napari_dehaze.plugin.layers.sources import numpy_or_dask
+from napari_dehaze.plugin.layers.sources import levels_of
 
 _BYTES_WORTH_STREAMING = 2**28
 
@@ -23,14 +23,14 @@ _BYTES_WORTH_STREAMING = 2**28
 def write_image_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     made = attributes["metadata"].get(KEY, {})
     limits = made.get("limits")
-    levels = _levels(data, attributes)
+    levels = levels_of(data, attributes["multiscale"])
     if limits is None and levels[0].dtype not in (np.uint8, np.uint16):
         limits = attributes["contrast_limits"]
     return _write(Path(path), *_as_stored(levels, attributes), limits, made)
 
 
 def write_labels_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    levels = _levels(data, attributes)
+    levels = levels_of(data, attributes["multiscale"])
     in_png = format_named(Path(path)) == "PNG"
     lowest, highest = int(levels[0].min()), int(levels[0].max())
     # napari takes uint32 for labels when it reads them back.
@@ -42,10 +42,6 @@ def write_labels_layer(path: str, data: Any, attributes: dict[str, Any]) -> list
     levels, header = _as_stored([level.astype(dtype) for level in levels], attributes)
     header = replace(header, png_chunks=(LABELS_MARK,))
     return _write(Path(path), levels, header, None, attributes["metadata"].get(KEY, {}))
-
-
-def _levels(data: Any, attributes: dict[str, Any]) -> list[Any]:
-    return [numpy_or_dask(level) for level in (data if attributes["multiscale"] else [data])]
 
 
 def _as_stored(levels: list[Any], attributes: dict[str, Any]) -> tuple[list[Any], Header]:

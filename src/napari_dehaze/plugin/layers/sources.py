@@ -40,7 +40,7 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
     return Source(
         id=str(layer.unique_id),
         name=layer.name,
-        parts=tuple(levels_of(part) for part in layers),
+        parts=tuple(levels_of(part.data, part.multiscale) for part in layers),
         channels=channels,
         multiscale=layer.multiscale,
         shape=geometry.shape,
@@ -53,14 +53,12 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
     )
 
 
-def levels_of(layer: Any) -> tuple[Any, ...]:
+def levels_of(data: Any, multiscale: bool) -> list[Any]:
     """A layer's data as NumPy or dask arrays, finest first."""
-    return tuple(
-        numpy_or_dask(level) for level in (layer.data if layer.multiscale else [layer.data])
-    )
+    return [_numpy_or_dask(level) for level in (data if multiscale else [data])]
 
 
-def numpy_or_dask(data: Any) -> Any:
+def _numpy_or_dask(data: Any) -> Any:
     """Wrap Zarr, xarray and the like, which NumPy functions would read whole."""
     if isinstance(data, np.ndarray | da.Array):
         return data

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
-from magicgui.widgets import Container, PushButton, Widget
+from magicgui.widgets import CheckBox, Container, PushButton, Widget
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import QFileDialog, QLabel, QToolButton, QVBoxLayout, QWidget
 
@@ -36,6 +36,10 @@ def button(text: str, help_text: str, action: Callable[[], object]) -> PushButto
     return made
 
 
+def checkbox(text: str, help_text: str, value: bool = False) -> CheckBox:
+    return CheckBox(value=value, text=text, tooltip=tooltip(help_text))
+
+
 def row(*widgets: Widget) -> Container:
     return _tight(Container(widgets=widgets, layout="horizontal", labels=False))
 
@@ -50,19 +54,21 @@ def _tight(container: Container) -> Container:
     return container
 
 
-def ask_to_save(parent: QWidget, title: str, name: str) -> str:
-    """A path with the suffix of `name`, or "" if cancelled. The dialog asks before replacing."""
+def ask_to_save(parent: QWidget, title: str, name: str, save: Callable[[str], None]) -> None:
+    """Give `save` a path with the suffix of `name`. The dialog asks before replacing a file."""
     suffix = Path(name).suffix
     dialog = QFileDialog(parent, title, name, f"*{suffix}")
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suffix)
     path = dialog.selectedFiles()[0] if dialog.exec() else ""
     dialog.deleteLater()
-    return path
+    if path:
+        save(path)
 
 
-def ask_to_open(parent: QWidget, title: str, suffix: str) -> str:
-    return QFileDialog.getOpenFileName(parent, title, "", f"*{suffix};;All files (*)")[0]
+def ask_to_open(parent: QWidget, title: str, suffix: str, load: Callable[[str], None]) -> None:
+    if path := QFileDialog.getOpenFileName(parent, title, "", f"*{suffix};;All files (*)")[0]:
+        load(path)
 
 
 def one_shot(parent: QObject, milliseconds: int, action: Callable[[], None]) -> QTimer:

@@ -52,20 +52,19 @@ class SettingsForm(Container):
 
         A `Settings` brings its method with it.
         """
-        self._method = getattr(values, "method", self._method)
-        for setting in self._settings:
-            control = self[setting.name]
-            control.visible = self._method in setting.defaults
-            with self.changed.blocked():
-                _write(control, values.get(setting.name, self._default(setting)))
+        self._show(getattr(values, "method", self._method), self._settings, values)
 
     def set_method(self, method: str) -> None:
         """Move to another method's defaults, but keep the values that the user changed."""
-        untouched = [setting for setting in self._settings if self._is_default(setting)]
+        self._show(method, [setting for setting in self._settings if self._is_default(setting)], {})
+
+    def _show(self, method: str, settings: list[Setting], values: Mapping[str, Any]) -> None:
         self._method = method
         with self.changed.blocked():
-            for setting in untouched:
-                _write(self[setting.name], self._default(setting))
+            for setting in settings:
+                control = self[setting.name]
+                value = values.get(setting.name, self._default(setting))
+                control.value = _text(value) if isinstance(control, LineEdit) else value
         for setting in self._settings:
             self[setting.name].visible = method in setting.defaults
 
@@ -110,10 +109,6 @@ def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_text, value))
     return str(value).lower().removesuffix(".0")
-
-
-def _write(control: ValueWidget, value: Any) -> None:
-    control.value = _text(value) if isinstance(control, LineEdit) else value
 
 
 def _read(setting: Setting, control: ValueWidget) -> Any:

@@ -117,7 +117,7 @@ def _pixels(source: Source, layer: Layer, one_mask: bool) -> Any:
     """A copy of a map, for one frame or for each, which further painting leaves alone."""
     data = layer.data
     if not isinstance(data, MaskStack):
-        levels = levels_of(layer)
+        levels = levels_of(data, layer.multiscale)
         data = next((x for x in levels[::-1] if max(x.shape[-2:]) >= _ENOUGH_PIXELS), levels[0])
     _check_covers(source, layer)
     if isinstance(data, MaskStack):

@@ -5,6 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 
+from napari_dehaze.plugin.parts.controls import checkbox
 from napari_dehaze.plugin.stages.chain import Job
 from napari_dehaze.plugin.stages.stage_dock import StageDock
 
@@ -16,7 +17,7 @@ class SkyMaskWidget(StageDock):
 
     @cached_property
     def steps(self) -> CheckBox:
-        return CheckBox(text="Show the steps", tooltip="Add a layer for each step of the finder.")
+        return checkbox("Show the steps", "Add a layer for each step of the finder.")
 
     def options(self) -> list[Any]:
         return [self.steps]

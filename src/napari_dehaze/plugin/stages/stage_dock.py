@@ -3,14 +3,13 @@
 from functools import partial
 from typing import Any, ClassVar
 
-from magicgui.widgets import CheckBox
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
 from napari_dehaze.plugin.layers.metadata import HEADER_KEY, by_id, record
 from napari_dehaze.plugin.layers.outputs import show, shown
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import Section, button, form, paragraph, tooltip
+from napari_dehaze.plugin.parts.controls import Section, button, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
@@ -38,9 +37,9 @@ class StageDock(Dock):
         super().__init__(napari_viewer)
         self.method = method_control()
         self.inputs = {stage: self._input(stage) for stage in self.takes}
-        self.one_mask = CheckBox(
-            text="Use this frame's masks for all frames",
-            tooltip=tooltip("If off, painting changes only the frames that were painted."),
+        self.one_mask = checkbox(
+            "Use this frame's masks for all frames",
+            "If off, painting changes only the frames that were painted.",
         )
         self.form = SettingsForm(names_in(self.group))
         self.input_form = SettingsForm(names_in("input"))
