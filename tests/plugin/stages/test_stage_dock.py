@@ -251,8 +251,8 @@ def test_opening_a_widget_does_not_load_the_compiler():
     code = (
         "import sys, napari.components, qtpy.QtWidgets as qt\n"
         "application = qt.QApplication([])\n"
-        "from napari_dehaze.plugin.stages import widgets\n"
-        "dock = widgets.RecoverWidget(napari.components.ViewerModel())\n"
+        "from napari_dehaze.plugin.stages.recover import RecoverWidget\n"
+        "dock = RecoverWidget(napari.components.ViewerModel())\n"
         "print([name for name in sys.modules if name.startswith('napari_dehaze.kernels')])"
     )
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
