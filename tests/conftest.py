@@ -1,8 +1,39 @@
+import atexit
+import os
+import subprocess
+import sysconfig
 from pathlib import Path
 
 import pytest
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+import napari_dehaze
+
+TESTS = Path(__file__).resolve().parent
+SHARED_DATA = TESTS.parents[1] / "shared" / "data"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--from-wheel", action="store_true", help="refuse to test the checkout's src")
+    parser.addoption("--own-screens", action="store_true", help="start an Xvfb for each worker")
+
+
+def pytest_configure(config):
+    package = Path(napari_dehaze.__file__).parent
+    if config.option.from_wheel and not package.parent.samefile(sysconfig.get_path("purelib")):
+        raise pytest.UsageError(f"napari_dehaze comes from {package}, not from an installed wheel")
+    if config.option.own_screens and hasattr(config, "workerinput"):
+        command = ["Xvfb", "-displayfd", "1", "-noreset", "-screen", "0", "1600x1000x24"]
+        screen = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        os.environ["DISPLAY"] = f":{int(screen.stdout.readline())}"
+        # Any sooner, and Qt would end the worker for having lost its screen.
+        atexit.register(screen.terminate)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(TESTS / "plugin"):
+            item.add_marker(pytest.mark.xdist_group("desktop"))  # for --dist=loadgroup alone
 
 
 @pytest.fixture(scope="session")

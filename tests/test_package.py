@@ -55,6 +55,12 @@ def test_wheel_holds_the_manifest_the_licence_and_every_module(installed):
     assert [module for module in modules if not (package / module).is_file()] == []
 
 
+def test_wheel_holds_nothing_but_the_package(built):
+    with zipfile.ZipFile(next(built.glob("*.whl"))) as wheel:
+        tops = {name.partition("/")[0] for name in wheel.namelist()}
+    assert {top for top in tops if not top.endswith(".dist-info")} == {"napari_dehaze"}
+
+
 def test_npe2_finds_the_installed_plugin_valid(installed):
     found = (
         "import npe2; print(npe2.PluginManifest.from_distribution('napari-dehaze')._source_file)"
