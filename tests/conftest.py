@@ -34,6 +34,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.is_relative_to(TESTS / "plugin"):
             item.add_marker(pytest.mark.xdist_group("desktop"))  # for --dist=loadgroup alone
+        if "shared_data" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -132,12 +132,7 @@ def variables_for(python, binding):
 
 def pytest_on_all_cores(python, screen=(), desktop=False):
     """Windows on one screen share its focus and clipboard, so no two workers may show any there."""
-    spread = [
-        "-n",
-        "logical",
-        "--maxprocesses=4",
-        f"--dist={'loadgroup' if desktop else 'worksteal'}",
-    ]
+    spread = ["-nlogical", "--maxprocesses=4", "--dist", "loadgroup" if desktop else "worksteal"]
     return [*screen, python, "-m", "pytest", *spread, *(["--own-screens"] if screen else [])]
 
 

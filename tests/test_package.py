@@ -11,6 +11,8 @@ import pytest
 from PIL import Image
 from skimage import data
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[1]
 
 

@@ -36,6 +36,7 @@ def assert_sound(image, method, **options):
     assert (maps["sky_mask"].dtype.kind, maps["regions"].dtype.kind) == ("b", "i")
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("level", [0, 90, 255])
 @pytest.mark.parametrize("shape", [(1, 1), (1, 1, 3), (1, 700, 3), (40, 1), (30, 40, 4)])
@@ -49,6 +50,7 @@ def test_all_sky_and_no_sky(method, sky):
     assert_sound(IMAGE, method, sky_mask=np.full(IMAGE.shape[:2], sky))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(80))
 def test_random_shapes_types_and_settings(seed):
     random = np.random.default_rng(seed)
@@ -109,6 +111,7 @@ def test_value_range_overrides_the_guess():
     assert result.airlight.max() < 0.4
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("working_size", [100, None])
 @pytest.mark.parametrize("kind", ["nan", "zero", "fill", "declared", "transparent"])

@@ -40,6 +40,7 @@ def test_a_phone_video_is_dehazed_upright_and_keeps_its_sound(tmp_path):
     assert np.abs(written - expected).mean() < np.abs(hazy - expected).mean() / 3
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length(tmp_path):
     def peak(count):
         source = write_video(tmp_path / f"{count}.mp4", pan(count))

@@ -203,6 +203,7 @@ def test_a_painted_sky_mask_steers_the_result():
     assert not np.array_equal(load("out.png"), dehaze(RGB, "regional").image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_any_shape_dtype_and_method_keeps_its_form(seed):
     rng = np.random.default_rng(seed)
@@ -270,6 +271,7 @@ def test_matting_that_would_take_too_long_is_refused_whatever_the_memory(capsys,
     assert "6000×4000" in error and "guided" in error
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_after_a_signal_every_output_is_whole_and_a_rerun_resumes(name):

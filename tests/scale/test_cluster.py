@@ -24,6 +24,8 @@ from napari_dehaze.io.computing import check_workers_see
 from napari_dehaze.scale import cluster
 from napari_dehaze.scale.cluster import connect
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",

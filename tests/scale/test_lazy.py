@@ -48,6 +48,7 @@ def test_every_map_is_the_same_in_chunks(method, working_size):
     np.testing.assert_array_equal(lazy.airlight, eager.airlight)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_any_chunking_layout_and_type(seed):
     random = np.random.default_rng(seed)

@@ -14,6 +14,7 @@ FLASHES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("rhythm", FLASHES)
 @pytest.mark.parametrize("corner", [np.s_[:20, :24], np.s_[-20:, :24]], ids=["sky", "ground"])
