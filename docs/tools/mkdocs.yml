@@ -33,4 +33,5 @@ nav:
   - Project:
       - Troubleshooting: troubleshooting.md
       - Architecture: architecture.md
+      - Testing: testing.md
       - Citing: citing.md
