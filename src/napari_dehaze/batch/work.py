@@ -59,7 +59,6 @@ def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[
     dehaze: Any = dehaze_video
     if job.kind == "chunked":
         dehaze = partial(dehaze_chunked, channel_axis=options.channel_axis)
-    maps = {name: path for name, path in job.maps.items() if options.wants(path)}
     with ExitStack() as stack:
         target = job.target
         if not options.wants(target):
@@ -69,6 +68,6 @@ def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[
             target,
             options.settings,
             edits=Edits(**masks),
-            maps=maps,
+            maps={name: path for name, path in job.maps.items() if options.wants(path)},
             overwrite=options.overwrite,
         )
