@@ -3,12 +3,14 @@ import itertools
 import equations
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import spsolve
 
 from napari_dehaze.kernels.box import box_mean, guided_filter
 from napari_dehaze.kernels.grid import enlarge, enlarge_labels, repeat, sample
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
 from napari_dehaze.kernels.shrink import cell_sums, shrink
+from napari_dehaze.kernels.smoothing import least_squares
 
 SIZES = [(1, 1), (1, 17), (19, 1), (23, 31), (260, 421)]
 
@@ -92,3 +94,21 @@ def test_enlarged_labels_follow_an_edge_between_cells():
     found = enlarge_labels(cells > 0.5, cells[None], image[..., None], (0, 0), (160, 160))
     blocky = repeat(cells > 0.5, (0, 0), (160, 160), (160, 160))
     assert (found != truth).sum() < 0.4 * (blocky != truth).sum()
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (7, 1), (40, 60)])
+def test_least_squares_matches_a_direct_solver(shape):
+    random = np.random.default_rng(0)
+    target, weights = random.random(shape), 0.02 + random.random(shape) ** 4
+    steps = [sparse.eye(n - 1, n, 1) - sparse.eye(n - 1, n) for n in shape]
+    down = 20 * random.random((shape[0] - 1, shape[1])) ** 2
+    across = 20 * random.random((shape[0], shape[1] - 1)) ** 2
+    system = sparse.diags(weights.ravel())
+    for links, difference in (
+        (down, sparse.kron(steps[0], sparse.eye(shape[1]))),
+        (across, sparse.kron(sparse.eye(shape[0]), steps[1])),
+    ):
+        system = system + difference.T @ difference.multiply(links.reshape(-1, 1))
+    expected = spsolve(system.tocsc(), (weights * target).ravel()).reshape(shape)
+    error = np.abs(least_squares(target, weights, down, across) - expected)
+    assert error.max() < 0.03 and error.mean() < 0.01
