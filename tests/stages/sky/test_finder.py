@@ -121,3 +121,16 @@ def test_any_size_and_content_gives_finite_steps(size, bands):
         assert steps["sky"].dtype == bool
         assert steps["sky"].shape == steps["confidence"].shape == size
         assert all(np.isfinite(step).all() for step in steps.values())
+
+
+def test_a_blank_of_fog_is_found_under_a_canopy():
+    truth = (ROWS > 40) & (ROWS < 160)
+    found = sky_of(photographed(np.where(truth, 0.8, 0.5 * ground() + 0.4)))
+    assert iou(found, truth) > 0.95
+
+
+def test_a_road_lost_in_fog_is_not_sky():
+    open_view = np.abs(COLUMNS - 200) < 12 + np.abs(ROWS - 150)
+    found = sky_of(photographed(np.where(open_view, 0.8, 0.4 * ground() + 0.48)))
+    assert found[open_view & (ROWS < 130)].mean() > 0.9
+    assert not found[160:].any()

@@ -2,13 +2,14 @@
 
 Come down each column from the top as far as the first edge, keep the stretches that look like
 sky, and stop short of any faint structure. What is left gives the sky's colour, by which clouds,
-gaps between branches and the exact outline are found.
+gaps between branches and the exact outline are found. `fog` adds a blank sky, and sets a horizon.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from napari_dehaze.stages.sky.evidence import belief
+from napari_dehaze.stages.sky.fog import blank_sky, horizon
 from napari_dehaze.stages.sky.masks import grown, hanging, joined, opened, upper_part
 from napari_dehaze.stages.sky.outline import Limits, outline
 from napari_dehaze.stages.sky.view import SOLID, WEAKEST_CHANNEL_WEIGHT, View, quantile
@@ -30,13 +31,12 @@ def sky_steps(planes: np.ndarray) -> dict[str, np.ndarray]:
     picture would have meant no sky at all. These two have the planes' size; the earlier ones are
     on the finder's own grid.
     """
-    size = planes.shape[1], planes.shape[2]
     view = View.of(planes)
     wires = _around_wires(view)
     smooth = hanging(wires | (view.edges < SHARP_EDGE * view.contrast))
     beliefs = belief(view, smooth)
     likely = smooth & (beliefs > 0)
-    certain, sky, confidence = likely, np.zeros(size, bool), 0.0
+    certain, confidence, skyline = likely, blank_sky(planes, view), 1.0
     if likely.any():
         limits, calm = _limits(view, likely)
         plain = view.texture < limits.texture
@@ -44,9 +44,11 @@ def sky_steps(planes: np.ndarray) -> dict[str, np.ndarray]:
         least = 0.25 * likely.sum() if limits.skyline < LEAST_SKYLINE else 0
         if calm > 0 and certain.sum() > least:
             sky = outline(planes, view, _with_clouds(view, certain, limits), limits)
-            confidence = min(calm, np.average(beliefs, weights=certain.sum(0)))
+            sure = np.float32(min(calm, np.average(beliefs, weights=certain.sum(0))))
+            confidence, skyline = np.maximum(confidence, sky * sure), limits.skyline
+    confidence[horizon(confidence > 0, view, skyline) :] = 0
     steps = {"edges": view.edges, "smooth": smooth, "likely": likely, "certain": certain}
-    return {**steps, "confidence": sky * np.float32(confidence), "sky": sky}
+    return {**steps, "confidence": confidence, "sky": confidence > 0}
 
 
 def _around_wires(view: View) -> np.ndarray:
