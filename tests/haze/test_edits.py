@@ -31,7 +31,7 @@ def test_chained_stages_give_the_picture_of_one_call(method):
     result = nd.dehaze(IMAGE, method)
     assert levels_apart(nd.recover(IMAGE, refined, method, **given), result.image) <= 2
     np.testing.assert_array_equal(nd.find_airlight(IMAGE, method), result.airlight)
-    np.testing.assert_allclose(nd.depth(refined), result.depth, atol=0.02)
+    np.testing.assert_array_equal(nd.depth(result.scene_transmission), result.depth)
     np.testing.assert_array_equal(nd.dark_channel(IMAGE), result.dark_channel)
 
 

@@ -11,7 +11,8 @@ from napari_dehaze.kernels.grid import sample
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.settings import SETTINGS, suggestion
 
-MAPS = ("sky_mask", "regions", "dark_channel", "coarse", "transmission")
+MAPS = ("sky_mask", "regions", "dark_channel", "coarse", "scene_transmission", "transmission")
+FULL_SIZE = ("scene_transmission", "transmission")  # the others count only at working size
 _REGION_SETTINGS = ("airlight", "strength")
 
 
@@ -20,6 +21,7 @@ class Edits:
     """Maps of any resolution that cover the frame, and settings for single regions.
 
     `coarse` is a transmission that is still to be refined; `transmission` is used as it is.
+    `scene_transmission` is too, for depth and veil, and recovery's map is derived from it.
     """
 
     sky_mask: Any = None
@@ -28,6 +30,7 @@ class Edits:
     dark_channel: Any = None
     coarse: Any = None
     transmission: Any = None
+    scene_transmission: Any = None
 
     def check_shapes(self, *allowed: tuple[int, ...]) -> None:
         """Insist that each map has one of the `allowed` shapes."""
@@ -47,11 +50,13 @@ class Edits:
             inputs["sky_mask"] = sample(np.asarray(self.sky_mask), grid) != 0
         if self.regions is not None:
             inputs["regions"] = _labels(sample(np.asarray(self.regions), grid))
-        for name in ("dark_channel", "coarse", "transmission"):
+        for name in ("dark_channel", "coarse", *FULL_SIZE):
             if (values := getattr(self, name)) is not None:
                 values = np.asarray(values)
-                cells = values[None] if name == "transmission" else sample(values, grid)
+                cells = values[None] if name in FULL_SIZE else sample(values, grid)
                 inputs[name] = fractions(name, cells)
+        scene = inputs["scene_transmission"]
+        inputs["prior"] = None if scene is None else sample(scene[0], grid)
         return inputs | {f"region_{name}": self._per_region(name) for name in _REGION_SETTINGS}
 
     def _per_region(self, name: str) -> dict[int, Any]:

@@ -11,7 +11,7 @@ from napari_dehaze.haze.graph import Graph, stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.settings import Settings
-from napari_dehaze.stages import corrections
+from napari_dehaze.stages import corrections, veil
 from napari_dehaze.stages.airlight import per_band
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
 from napari_dehaze.stages.refinement import radius_for
@@ -21,7 +21,9 @@ _REPLACED = {
     "dark_channel": "dark",
     "sky_mask": "sky",
     "regions": "regions",
+    "prior": "prior",
     "coarse": "coarse",
+    "scene_transmission": "scene_refined",
     "transmission": "refined",
 }
 
@@ -46,6 +48,7 @@ class Estimate(Graph):
         self.scene, self.settings = scene, settings
         given = edits.on_grid(scene.grid)
         pins = {name: given[edit] for edit, name in _REPLACED.items()} | dict(pinned)
+        self.given = {name for edit, name in _REPLACED.items() if given[edit] is not None}
         same = previous and previous.scene is scene and type(previous) is type(self)
         super().__init__({**settings, **given}, pins, previous if same else None)
 
@@ -149,6 +152,26 @@ class Estimate(Graph):
     def physical_model(self) -> HazeModel:
         """The inversion of the haze alone, before strength, exposure and white balance."""
         return HazeModel(self.scene.encoding, self.refined, self.airlight_map)
+
+    @stage
+    def scene_refined(self) -> np.ndarray:
+        """As `refined`, for the scene's own transmission, in which no sky is spared."""
+        return self.refined
+
+    @stage
+    def scene_model(self) -> HazeModel:
+        """`physical_model` with the scene's transmission. A map that was given is not guarded."""
+        if self["scene_transmission"] is not None:
+            return replace(self.physical_model, linear=self.scene_refined, shadow_guard=0)
+        if self["transmission"] is not None:
+            return self.physical_model
+        return replace(self.physical_model, linear=self.scene_refined)
+
+    @stage
+    def confidence(self) -> np.ndarray:
+        """From 0 to 1, on a grid of any size: how well the picture supports the estimate."""
+        texture = veil.texture(self.scene.grey[0], self.patch)
+        return veil.evidence(texture, 1 - np.clip(self.coarse, 0, 1), float(self.airlight.mean()))
 
     @stage
     def display_model(self) -> HazeModel:

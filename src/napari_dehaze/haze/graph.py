@@ -17,7 +17,8 @@ _reads: ContextVar[set[str] | None] = ContextVar("reads", default=None)
 class Graph:
     """Named inputs, and the stages computed from them so far with the inputs that each read.
 
-    A value in `pins`, unless it is None, takes the place of the stage of its name.
+    A value in `pins`, unless it is None, takes the place of the stage of its name. A function
+    there is called when the stage is first read.
     """
 
     def __init__(
@@ -51,10 +52,10 @@ class stage(Generic[Value]):
             token = _reads.set(reads)
             try:
                 value = graph._inputs.get(f"pinned {name}")
-                if value is None:
+                if value is None or callable(value):
                     report(name.replace("_", " "))
                     with using_workers(graph._inputs["workers"]):
-                        value = self._compute(graph)
+                        value = value() if value else self._compute(graph)
             finally:
                 _reads.reset(token)
             graph._stages[key] = value, reads

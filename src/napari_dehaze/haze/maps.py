@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.image.encoding import for_kernels
 from napari_dehaze.kernels.grid import enlarge_labels, repeat
 from napari_dehaze.kernels.pool import using_workers
@@ -15,11 +16,12 @@ MAP_DTYPES = {
     "sky_mask": np.bool_,
     "regions": np.int32,
     "coarse": np.float32,
+    "scene_transmission": np.float32,
     "transmission": np.float32,
+    "confidence": np.float32,
     "veil": np.float32,
     "depth": np.float32,
 }
-DERIVED = ("veil", "depth")
 
 
 def render(
@@ -36,6 +38,11 @@ def render(
     shape = block.shape[0], block.shape[1]
     size = size or shape
     encoding = estimate.scene.encoding
+
+    def smooth(cells: np.ndarray) -> np.ndarray:
+        model = HazeModel(encoding, cells[None], estimate.airlight[:, None, None])
+        return model.transmission(block, origin, size)
+
     with using_workers(estimate.settings["workers"]):
         if name == "image":
             return estimate.model.recover(block, origin, size)
@@ -43,28 +50,29 @@ def render(
             return repeat(np.clip(estimate.coarse, 0, 1), origin, shape, size)
         if name == "transmission":
             return estimate.physical_model.transmission(block, origin, size)
-        if name in DERIVED:
-            return derived(name, estimate, render("transmission", estimate, block, origin, size))
+        if name in ("scene_transmission", "veil", "depth"):
+            t = estimate.scene_model.transmission(block, origin, size)
+            if name == "veil":
+                light = estimate.airlight_map.mean(axis=0)
+                return (1 - t) * (light if light.size == 1 else smooth(light))
+            return depth_of(t) if name == "depth" else t
 
         block = for_kernels(block)
-        bands, gaps = encoding.normalised(block), encoding.gaps(block)
-        if gaps is not None:
-            bands[gaps] = 1  # white never wins a minimum
-        if name == "dark_channel":
-            values = dark_channel(np.moveaxis(bands, -1, 0), dark_patch(estimate, size))
+        gaps = encoding.gaps(block)
+        if name == "confidence":
+            values = smooth(estimate.confidence)
         else:
-            cells = estimate.sky if name == "sky_mask" else estimate.regions.astype(np.int32)
-            values = enlarge_labels(cells, estimate.scene.planes, bands, origin, size)
+            bands = encoding.normalised(block)
+            if gaps is not None:
+                bands[gaps] = 1  # white never wins a minimum
+            if name == "dark_channel":
+                values = dark_channel(np.moveaxis(bands, -1, 0), dark_patch(estimate, size))
+            else:
+                cells = estimate.sky if name == "sky_mask" else estimate.regions.astype(np.int32)
+                values = enlarge_labels(cells, estimate.scene.planes, bands, origin, size)
     if gaps is not None:
         values[gaps] = 0
     return values
-
-
-def derived(name: str, estimate: Estimate, transmission: np.ndarray) -> np.ndarray:
-    """One of the maps that follow from the transmission."""
-    if name == "depth":
-        return depth_of(transmission)
-    return (1 - transmission) * np.float32(np.mean(estimate.airlight))
 
 
 def dark_patch(estimate: Estimate, size: Size) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.estimate import Estimate
-from napari_dehaze.haze.maps import DERIVED, derived, render
+from napari_dehaze.haze.maps import render
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.settings import Settings
 
@@ -73,9 +73,22 @@ class Result:
         return self._map("regions")
 
     @property
+    def scene_transmission(self) -> Any:
+        """The estimated share of the scene's light that reaches the camera; float32, 0–1.
+
+        It follows objects' edges and is lowest in the sky. `veil` and `depth` come from it.
+        """
+        return self._map("scene_transmission")
+
+    @property
     def transmission(self) -> Any:
-        """The share of the scene's light that reaches the camera; float32, 0–1."""
+        """What recovery divides by: the scene's, held back and with the sky spared; float32."""
         return self._map("transmission")
+
+    @property
+    def confidence(self) -> Any:
+        """How well the picture supports the estimate; float32, 0–1. Review where it is low."""
+        return self._map("confidence")
 
     @property
     def veil(self) -> Any:
@@ -102,8 +115,6 @@ class FrameResult(Result):
             return np.array(self._estimate.airlight)
         if name == "value_range":
             return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
-        if name in DERIVED:
-            return derived(name, self._estimate, self.transmission)
         values = render(name, self._estimate, self._pixels)
         return self._layout.from_frames(values) if name == "image" else values
 

@@ -5,12 +5,13 @@ import numpy as np
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.kernels.box import guided_coefficients
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods import common
 from napari_dehaze.stages import airlight, exposure, refinement, veil
 from napari_dehaze.stages.dark_channel import dark_channel, patch_for
-from napari_dehaze.stages.transmission import SPARED_SKY
+from napari_dehaze.stages.transmission import SKY, SPARED_SKY
 
 OMEGA = 0.965
 TINT_REMOVED, MOST_TINT_GAIN = 0.35, 1.3
@@ -130,6 +131,12 @@ class Auto(Estimate):
         sizes = {"radius": self.radius, "epsilon": epsilon, "reduced": scene.scale < 1}
         linear = refinement.refined(scene.colours, self.coarse, kind, sky=self.sky, **sizes)
         return refinement.for_bands(linear, len(scene.planes))
+
+    @stage
+    def scene_refined(self) -> np.ndarray:
+        cells = np.where(self.sky, SKY, self.coarse)
+        linear = guided_coefficients(self.scene.grey, cells, 1, 2e-5)
+        return refinement.for_bands(linear, len(self.scene.planes))
 
     @stage
     def physical_model(self) -> HazeModel:

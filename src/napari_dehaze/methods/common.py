@@ -64,12 +64,12 @@ def with_repainted_regions(frame: Estimate, transmission: np.ndarray) -> np.ndar
     return corrections.level_repainted(transmission, frame.regions, max(matches, key=np.sum))
 
 
-def refined(frame: Estimate, sky: np.ndarray | None) -> np.ndarray:
-    """He's refinement of `coarse`, which keeps the step at a spared `sky` sharp."""
+def refined(frame: Estimate, coarse: np.ndarray, sky: np.ndarray | None) -> np.ndarray:
+    """He's refinement, which keeps the step at a `sky` sharp."""
     scene = frame.scene
     coefficients = refinement.refined(
         scene.grey if frame["guide"] == "grey" else scene.colours,
-        frame.coarse,
+        coarse,
         frame["refinement"],
         radius=frame.radius,
         epsilon=frame["epsilon"],

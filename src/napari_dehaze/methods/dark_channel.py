@@ -36,7 +36,7 @@ class DarkChannel(Estimate):
     @stage
     def refined(self) -> np.ndarray:
         """Section 4.2: soft matting, or the guided filter that replaced it."""
-        return common.refined(self, common.corrected_sky(self))
+        return common.refined(self, self.coarse, common.corrected_sky(self))
 
     @stage
     def physical_model(self) -> HazeModel:

@@ -63,7 +63,12 @@ class Regional(Estimate):
 
     @stage
     def refined(self) -> np.ndarray:
-        return common.refined(self, self.spared_sky)
+        return common.refined(self, self.coarse, self.spared_sky)
+
+    @stage
+    def scene_refined(self) -> np.ndarray:
+        """The contrast prior says how far a sky may be stretched, not how far away it is."""
+        return common.refined(self, np.where(self.sky, transmission.SKY, self.coarse), self.sky)
 
     @stage
     def physical_model(self) -> HazeModel:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.haze.maps import DERIVED, MAP_DTYPES, derived, render
+from napari_dehaze.haze.maps import MAP_DTYPES, render
 from napari_dehaze.haze.result import FrameResult, Result
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.methods import Estimate
@@ -82,8 +82,5 @@ class StackResult(Result):
             values = np.empty(self._layout.map_shape, MAP_DTYPES[name])
         for done, index in enumerate(np.ndindex(self._layout.leading)):
             report("frames", done / math.prod(self._layout.leading))
-            if name in DERIVED:
-                values[index] = derived(name, self.estimate_at(index), self.transmission[index])
-            else:
-                values[index] = render(name, self.estimate_at(index), self._pixels[index])
+            values[index] = render(name, self.estimate_at(index), self._pixels[index])
         return values

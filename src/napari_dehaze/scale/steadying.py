@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,6 +19,8 @@ from napari_dehaze.scale.shots import without_outliers
 _NOISE, _MOTION = 0.02, 0.06
 # Where this share of the surroundings has changed, the haze estimated from them has too.
 _CHANGED_SHARE = 0.25
+
+_MAPS = ("airlight_map", "refined", "scene_refined", "confidence")
 
 _LEVELLING_SIZE, _LEVELLING_CELLS = 256, 16
 _MOST_LEVELLING = 0.05
@@ -36,7 +39,7 @@ class Anchor:
         value, ratio = getattr(self.estimate, stage), self.exposure_ratio
         if ratio is None:
             return value
-        if stage == "refined" and len(value) > 1:
+        if stage.endswith("refined") and len(value) > 1:
             return np.concatenate([value[:-1] / ratio, value[-1:]])
         if stage in ("airlight", "airlight_map") and self.estimate.settings["airlight"] == "auto":
             return np.minimum(value * (ratio.ravel() if stage == "airlight" else ratio), 1)
@@ -64,10 +67,9 @@ def steadied(own: Estimate, edits: Edits, anchors: Sequence[Anchor]) -> Estimate
 
     given_up = [anchor.weight * _change(own, anchor) for anchor in anchors]
     shares = [*map(operator.sub, weights, given_up), sum(given_up)]
-    for stage in ("airlight_map", "refined") if edits.transmission is None else ("airlight_map",):
-        maps = [*(anchor.value(stage) for anchor in anchors), getattr(own, stage)]
-        if any(each.shape[1:] != (1, 1) for each in maps):
-            pinned[stage] = _mean(maps, shares)
+    for stage in _MAPS:
+        if stage not in own.given:
+            pinned[stage] = partial(_steadied_map, stage, own, anchors, shares)
     own = with_pins(own)
 
     if own.settings["frames"] == "shared" or "exposure" in own.settings.changed:
@@ -79,6 +81,17 @@ def steadied(own: Estimate, edits: Edits, anchors: Sequence[Anchor]) -> Estimate
     wanted = _mean([_anchor_brightening[each] for each in estimates], weights)
     pinned["balance"] = own.balance * _levelling_gains(own, wanted)
     return with_pins(own)
+
+
+def _steadied_map(
+    stage: str, own: Estimate, anchors: Sequence[Anchor], shares: list[Any]
+) -> np.ndarray:
+    """On the finest of the maps' own grids. What is even in every frame stays as it is."""
+    maps = [*(anchor.value(stage) for anchor in anchors), getattr(own, stage)]
+    grid = max(each.shape[-2:] for each in maps)
+    if grid == (1, 1):
+        return maps[-1]
+    return _mean(maps, [shrink(share, grid) for share in shares])
 
 
 def _mean(values: Sequence[Any], weights: Sequence[Any]) -> Any:

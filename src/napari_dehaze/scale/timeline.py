@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.haze.edits import MAPS, Edits
+from napari_dehaze.haze.edits import FULL_SIZE, MAPS, Edits
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.methods import Estimate, estimate
@@ -130,7 +130,7 @@ class Timeline:
         """Of a chunked map only the working grid is read, which is all that counts."""
         if not hasattr(values, "dask"):
             return np.asarray(values)
-        if name != "transmission":
+        if name not in FULL_SIZE:
             rows, columns = map(centres, self.frames.scene(index).grid, values.shape)
             values = values[rows][:, columns]
         return self.frames.compute([values])[0]

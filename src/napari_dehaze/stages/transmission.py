@@ -6,6 +6,7 @@ from napari_dehaze.kernels.box import box_mean
 from napari_dehaze.kernels.minimum import maximum_filter
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, dark_channel
 
+SKY = np.float32(0.02)  # not 0, so that its depth is finite
 SPARED_SKY = 0.59  # a lower transmission shows noise and bands in a sky
 _CANDIDATES = np.arange(3, 10, dtype=np.float32) / 10  # those of Kim et al.
 _FIXED_LIMITS = 110 / 255, 240 / 255  # α and β of Du et al., Table 1
