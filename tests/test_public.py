@@ -8,6 +8,7 @@ import pytest
 from npe2 import PluginManifest
 
 import napari_dehaze
+from napari_dehaze.batch.jobs import MAPS
 from napari_dehaze.cli import main
 from napari_dehaze.settings import METHODS, SETTINGS
 
@@ -31,7 +32,13 @@ refine_transmission(image, transmission, method='auto', **options)
 ssim(image, reference, *, value_range=None)
 white_balance(image, mode='limited', **options)
 """
-RESULT = "airlight dark_channel depth image regions settings sky_mask transmission value_range veil"
+RESULT = """
+airlight confidence dark_channel depth image regions scene_transmission settings sky_mask
+transmission value_range veil
+"""
+MAP_CHOICES = """
+dark_channel sky_mask regions scene_transmission transmission confidence veil depth sheet
+"""
 SWITCHES = "alpha bilateral fixed_limits luminance_only tidy_regions"
 OTHER_SETTINGS = """
 airlight airlight_rule airlight_spread epsilon exposure frames ground_levels guide loss_weight
@@ -70,6 +77,10 @@ def test_names_and_signatures():
 
 def test_the_attributes_of_a_result():
     assert [name for name in dir(napari_dehaze.Result) if name[0] != "_"] == RESULT.split()
+
+
+def test_the_choices_of_maps():
+    assert list(MAPS) == MAP_CHOICES.split()
 
 
 def test_methods_and_settings():

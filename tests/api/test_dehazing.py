@@ -11,10 +11,12 @@ from scenes import as_bytes, hazy_scene, levels_apart
 
 import napari_dehaze as nd
 from napari_dehaze.api import dehazing, stage_functions
-from napari_dehaze.settings import METHODS, SETTINGS
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.settings import METHODS, SETTINGS, Settings
 
 every_method = pytest.mark.parametrize("method", METHODS)
-MAPS = ("dark_channel", "transmission", "veil", "depth", "sky_mask", "regions")
+FRACTIONS = ("dark_channel", "scene_transmission", "transmission", "confidence", "veil")
+MAPS = (*FRACTIONS, "depth", "sky_mask", "regions")
 IMAGE = as_bytes(hazy_scene()[0])
 UNIT = IMAGE / 255
 
@@ -30,9 +32,9 @@ def assert_sound(image, method, **options):
     assert np.isfinite(result.image).all()
     assert np.all((result.airlight >= 0) & (result.airlight <= 1))
     assert all(m.shape == image.shape[:2] and np.isfinite(m).all() for m in maps.values())
-    assert all(maps[name].dtype == np.float32 and maps[name].min() >= 0 for name in MAPS[:4])
-    assert all(maps[name].max() <= 1 for name in MAPS[:3])
-    assert maps["transmission"].min() > 0
+    assert all(maps[name].dtype == np.float32 and maps[name].min() >= 0 for name in MAPS[:-2])
+    assert all(maps[name].max() <= 1 for name in FRACTIONS)
+    assert maps["transmission"].min() > 0 and maps["scene_transmission"].min() > 0
     assert (maps["sky_mask"].dtype.kind, maps["regions"].dtype.kind) == ("b", "i")
 
 
@@ -195,6 +197,22 @@ def test_errors_name_the_value(image, options, message):
 def test_settings_for_a_missing_region_warn():
     with pytest.warns(nd.DehazeWarning, match="region 99"):
         nd.dehaze(IMAGE, region_settings={99: {"strength": 0}})
+
+
+@every_method
+def test_a_given_scene_map_is_the_depth_and_steers_recovery(method):
+    def given(level):
+        scene = np.full(IMAGE.shape[:2], level, np.float32)
+        result = dehazing.start(IMAGE, "auto", Settings(method), Edits(scene_transmission=scene))
+        np.testing.assert_array_equal(result.scene_transmission, scene)
+        np.testing.assert_array_equal(result.depth, nd.depth(scene))
+        return result
+
+    thin, thick = given(0.9), given(0.5)
+    ground = ~thin.sky_mask
+    assert thick.transmission[ground].mean() < thin.transmission[ground].mean() - 0.1
+    assert thick.image[ground].std() > thin.image[ground].std()
+    assert (thick.veil > thin.veil).all()
 
 
 def test_depth_needs_a_transmission_in_0_to_1():

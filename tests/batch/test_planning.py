@@ -140,6 +140,17 @@ def test_maps_of_files_with_one_stem_are_told_apart():
     assert sorted(names) == ["a_JPG_depth.tif", "a_png_depth.tif", "b_depth.ome.tif"]
 
 
+def test_a_scene_map_leaves_its_name_to_the_transmission_of_a_file_called_scene():
+    save(Path("in/a_Scene.png"))
+    first, second, _ = plan(["in"], "out", maps=["scene_transmission", "transmission"]).jobs
+    assert [path.name for job in (first, second) for path in job.maps.values()] == [
+        "a_JPG_scene_transmission.tif",
+        "a_transmission.tif",
+        "a_Scene_scene_transmission.tif",
+        "a_Scene_transmission.tif",
+    ]
+
+
 def test_a_misspelt_map_is_named():
     with pytest.raises(DehazeError, match="Did you mean 'transmission'"):
         plan(["in"], "out", maps=["transmision"])

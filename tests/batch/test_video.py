@@ -21,10 +21,13 @@ LOSSLESS = {"codec": "ffv1", "pix_fmt": "bgr0", "colour": (0, 2)}
 def test_a_video_gets_the_pixels_and_maps_of_its_stack(tmp_path):
     frames = pan(30, (48, 64))
     source = write_video(tmp_path / "in.mkv", frames, **LOSSLESS)
-    assert main(["run", str(source), "-o", str(tmp_path / "out.mkv"), "--maps", "depth"]) == 0
+    maps = "scene_transmission", "confidence", "depth"
+    assert main(["run", str(source), "-o", str(tmp_path / "out.mkv"), "--maps", *maps]) == 0
     expected = dehaze(frames)
     np.testing.assert_array_equal(pixels_of(tmp_path / "out.mkv"), expected.image)
-    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out_depth.tif"), expected.depth)
+    for name in maps:
+        written = tifffile.imread(tmp_path / f"out_{name}.tif")
+        np.testing.assert_array_equal(written, getattr(expected, name), err_msg=name)
 
 
 def test_a_phone_video_is_dehazed_upright_and_keeps_its_sound(tmp_path):

@@ -186,7 +186,8 @@ def test_a_negative_value_range_is_not_a_flag(capsys):
 def test_maps_are_lossless_and_can_be_fed_back():
     assert run("hazy.png -o out.png --method regional --maps") == 0
     result = dehaze(RGB, "regional")
-    for name in ("dark_channel", "transmission", "veil", "depth", "regions"):
+    floats = ("dark_channel", "scene_transmission", "transmission", "confidence", "veil", "depth")
+    for name in (*floats, "regions"):
         assert np.array_equal(tifffile.imread(f"out_{name}.tif"), getattr(result, name))
     assert np.array_equal(tifffile.imread("out_sky_mask.tif"), 255 * result.sky_mask)
     assert load("out_sheet.png").shape[1] > 3 * RGB.shape[1]
@@ -243,6 +244,18 @@ def test_videos_stores_and_tiles_join_a_batch_and_resume(capsys):
     assert Path("out/clip.MP4").stat().st_mtime_ns == written
     assert len(list(Path("out").glob("*_depth.*"))) == 4
     assert run("in -o out -r --maps depth") == 0
+    assert capsys.readouterr().out.endswith("0 dehazed, 4 already done.\n")
+
+
+def test_every_kind_of_input_gets_all_maps_which_are_not_taken_for_inputs(capsys):
+    mixed_folder()
+    assert run("in -o in/out -r --maps all") == 0
+    expected = dehaze(RGB)
+    for name in ("scene_transmission", "confidence"):
+        assert len(list(Path("in/out").glob(f"*_{name}.*"))) == 4
+        written = tifffile.imread(f"in/out/tiles_{name}.tif")
+        np.testing.assert_allclose(written, getattr(expected, name), atol=1e-5)
+    assert run("in -o in/out -r --maps all") == 0
     assert capsys.readouterr().out.endswith("0 dehazed, 4 already done.\n")
 
 

@@ -14,11 +14,13 @@ def test_a_folder_is_dehazed_with_the_docks_settings(open_widget, finish, notifi
     assert "Choose a folder" in notifications.pop().message
 
     batch.input.value, batch.output.value = tmp_path / "in", tmp_path / "out"
-    batch.recursive.value = True
+    batch.recursive.value = batch.maps.value = True
     batch.run()
     finish(batch)
-    expected = dehaze(hazy_picture(), "fast", strength=0.5).image
-    np.testing.assert_array_equal(load(tmp_path / "out" / "deep" / "a.png"), expected)
+    expected, folder = dehaze(hazy_picture(), "fast", strength=0.5), tmp_path / "out" / "deep"
+    np.testing.assert_array_equal(load(folder / "a.png"), expected.image)
+    for name in ("scene_transmission", "confidence"):
+        np.testing.assert_array_equal(load(folder / f"a_{name}.tif"), getattr(expected, name))
     assert "cut.png" in batch.log.value
     assert ["1 dehazed, 1 failed" in note.message for note in notifications] == [True]
 

@@ -8,6 +8,7 @@ from footage import pan, street
 
 import napari_dehaze
 from napari_dehaze import dehaze, scale
+from napari_dehaze.api.dehazing import start
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.layout import Layout
@@ -15,7 +16,8 @@ from napari_dehaze.progress import reporting
 from napari_dehaze.scale import dehaze_large, dehaze_levels
 from napari_dehaze.settings import METHODS, Settings
 
-MAPS = ("image", "dark_channel", "sky_mask", "regions", "transmission", "veil", "depth")
+HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
+MAPS = ("image", "dark_channel", "sky_mask", "regions", *HAZE_MAPS)
 
 
 def assert_same(lazy, eager, names=MAPS, tolerance=0):
@@ -72,6 +74,17 @@ def test_a_chunked_stack_is_the_same(frames):
     stack = pan(6).reshape(3, 2, 96, 128, 3)
     lazy = dehaze(da.from_array(stack, (2, 1, 50, 128, 3)), frames=frames)
     assert_same(lazy, dehaze(stack, frames=frames), (*MAPS, "airlight"))
+
+
+@pytest.mark.parametrize("image", [street(), pan(3)], ids=["image", "stack"])
+def test_a_chunked_scene_map_is_used_as_one_in_memory(image):
+    scene = np.random.default_rng(0).uniform(0.3, 1, image.shape[:-1]).astype(np.float32)
+    lazy, eager = (
+        start(wrap(image), "auto", Settings(working_size=50), Edits(scene_transmission=wrap(scene)))
+        for wrap in (lambda values: da.from_array(values, 40), np.asarray)
+    )
+    assert_same(lazy, eager)
+    np.testing.assert_array_equal(eager.scene_transmission, scene)
 
 
 def test_a_zarr_array_and_chunked_masks():

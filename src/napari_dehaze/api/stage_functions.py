@@ -77,6 +77,6 @@ def white_balance(image: Any, mode: str = "limited", **options: Any) -> Any:
 
 
 def depth(transmission: Any) -> Any:
-    """Distance up to an unknown scale, −ln t; float32."""
+    """Distance up to an unknown scale, −ln t; float32. Give it a result's `scene_transmission`."""
     values = as_array(transmission)
     return depth_of(fractions("transmission", values) if isinstance(values, np.ndarray) else values)

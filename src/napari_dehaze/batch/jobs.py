@@ -8,7 +8,8 @@ from typing import Any, Literal
 from napari_dehaze.image.layout import ChannelAxis
 from napari_dehaze.settings import Settings
 
-MAPS = ("dark_channel", "sky_mask", "regions", "transmission", "veil", "depth", "sheet")
+_HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
+MAPS = ("dark_channel", "sky_mask", "regions", *_HAZE_MAPS, "sheet")
 FORMATS = ("jpg", "png", "tif", "webp", "bmp", "heic", "zarr")
 
 

@@ -128,19 +128,19 @@ def _renamed(path: Path, suffix: str) -> Path:
 def _with_maps(jobs: list[Job], maps: Sequence[str]) -> list[Job]:
     stems = Counter(_folded(_bare(job.target)) for job in jobs if not job.problem)
 
-    def paths(job: Job) -> dict[str, Path]:
-        target = job.target
-        stem = _bare(target).name
+    def path(target: Path, name: str) -> Path:
+        stem, folded = _bare(target).name, _folded(_bare(target))
         ome = target.stem.removeprefix(stem)
-        if stems[_folded(_bare(target))] > 1:
+        # "a_scene_transmission" would also be the transmission of "a_scene".
+        if stems[folded] > 1 or (name == "scene_transmission" and stems[f"{folded}_scene"]):
             stem += (ome + target.suffix).replace(".", "_")
         suffix = ome + (".zarr" if format_named(target) == "Zarr" else ".tif")
-        return {
-            name: target.with_name(f"{stem}_{name}{'.png' if name == 'sheet' else suffix}")
-            for name in maps
-        }
+        return target.with_name(f"{stem}_{name}{'.png' if name == 'sheet' else suffix}")
 
-    return [job if job.problem else replace(job, maps=paths(job)) for job in jobs]
+    return [
+        job if job.problem else replace(job, maps={name: path(job.target, name) for name in maps})
+        for job in jobs
+    ]
 
 
 def _bare(path: Path) -> Path:

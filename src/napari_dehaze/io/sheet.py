@@ -88,6 +88,9 @@ def stage_sheet(image: np.ndarray, result: "Result", name: str = "Input") -> np.
             ("Dark channel", thumbnail(result.dark_channel, (0, 1))),
             ("Sky mask", label_thumbnail(result.sky_mask)),
             ("Regions", label_thumbnail(result.regions)),
+            ("Scene transmission", thumbnail(result.scene_transmission, (0, 1))),
+            ("Depth (white is far)", thumbnail(result.depth, (0, float(result.depth.max()) or 1))),
+            ("Confidence", thumbnail(result.confidence, (0, 1))),
             (f"Transmission (airlight {airlight})", thumbnail(result.transmission, (0, 1))),
             (f"Recovered ({result.settings.method})", photograph(result.image)),
         ]
