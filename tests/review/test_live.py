@@ -90,7 +90,7 @@ class Desk:
 
     def shows(self, *arguments, pixels=HAZY, **options):
         expected = dehaze(pixels, *arguments, **options)
-        names = ("image", "transmission", "sky_mask", "regions")
+        names = set(STAGES) - {"airlight", "coarse"}
         return all(np.array_equal(self.layers[x].data, getattr(expected, x)) for x in names)
 
 

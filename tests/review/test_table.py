@@ -14,7 +14,7 @@ from napari_dehaze.settings import Settings
 
 HAZY, _, TRUE_TRANSMISSION, SKY = hazy_scene()
 HAZY = as_bytes(HAZY)
-ROWS = [Row(label, label == 1, 0.25, (0.8, 0.9), 0.5) for label in (1, 4, 6)]
+ROWS = [Row(label, label == 1, 0.25, (0.8, 0.9), 0.5, 0.4, 0.9, 0.7) for label in (1, 4, 6)]
 
 
 def estimated(image=HAZY, **edits):
@@ -32,7 +32,10 @@ def test_rows_agree_with_the_public_maps():
     for row in (sky, ground):
         inside = regions == row.label
         assert row.area == pytest.approx(inside.mean())
-        assert row.transmission == pytest.approx(result.transmission[inside].mean(), abs=1e-3)
+        for name in ("transmission", "scene_transmission", "depth", "confidence"):
+            mean = getattr(result, name)[inside].mean()
+            assert getattr(row, name) == pytest.approx(mean, abs=1e-3), name
+    assert sky.depth > ground.depth
 
 
 def test_a_region_in_pieces_falls_apart_into_them():
@@ -77,9 +80,10 @@ def test_csv_keeps_text_as_text(tmp_path, name, cell):
     assert (tmp_path / "t.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     with (tmp_path / "t.csv").open(encoding="utf-8-sig", newline="") as file:
         _, row, _ = csv.DictReader(file)
-    assert row == {
+    assert list(row.items()) == list({
         "image": cell, "region": "4", "colour": "#ff0000", "kind": "ground",
         "area_pixels": "250", "area_percent": "25.00", "airlight_1": "0.8000",
         "airlight_2": "0.9000", "own_airlight": "no", "own_strength": "0.5",
-        "mean_transmission": "0.5000", "reviewed": "yes",
-    }  # fmt: skip
+        "mean_transmission": "0.5000", "reviewed": "yes", "mean_scene_transmission": "0.4000",
+        "mean_depth": "0.9000", "mean_confidence": "0.7000",
+    }.items())  # fmt: skip

@@ -19,7 +19,8 @@ from napari_dehaze.review.staleness import Inputs, Same, has_edits, inputs_of
 from napari_dehaze.settings import Settings
 
 # From the bottom up. The result is lowest, so that any map can be seen by opening its eye.
-STAGES = ("image", "dark_channel", *MASKS, "airlight", "coarse", "transmission", "veil", "depth")
+_HAZE_MAPS = ("coarse", "scene_transmission", "transmission", "confidence", "veil", "depth")
+STAGES = ("image", "dark_channel", *MASKS, "airlight", *_HAZE_MAPS)
 
 _PATIENCE_MS = 150  # for a result that is under way, so that a dragged slider shows some
 

@@ -34,7 +34,9 @@ LOOKS = {
     "regions": Look("regions", "labels", {"opacity": 0.45}),
     "airlight": Look("airlight", "points", _RINGS),
     "coarse": Look("transmission (coarse)", options={"colormap": "viridis"}),
+    "scene_transmission": Look("transmission (scene)", options={"colormap": "viridis"}),
     "transmission": Look("transmission", options={"colormap": "viridis"}),
+    "confidence": Look("confidence", options={"colormap": "PiYG"}),  # pink asks for a look
     "veil": Look("veil", options={"colormap": "gray"}),
     "depth": Look("depth", options={"colormap": "magma"}),
     "image": Look("dehazed", is_picture=True),

@@ -13,14 +13,13 @@ from napari_dehaze.kernels.grid import sample
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, preview_of
 from napari_dehaze.review.mask_stack import Index, MaskStack, frame_at
-from napari_dehaze.review.output import Output
+from napari_dehaze.review.output import LOOKS, Output
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.session import Mask
 from napari_dehaze.review.source import Source
 from napari_dehaze.review.table import Row, rows_of
 from napari_dehaze.settings import Settings
 
-_PREVIEWED = ("image", "dark_channel", "coarse", "transmission", "veil", "depth")
 _SECONDS_OF_QUIET = 0.2  # before full resolution, which a slider still moving would waste
 
 
@@ -45,7 +44,7 @@ def deliveries(
     run = Run(source, settings, edits_of(corrections), previous)
     if early := [name for name in MASKS if name in stale and name in urgent]:
         yield _masks(run, early, corrections)
-    first = [name for name in _PREVIEWED if name in stale and (name in urgent or name == "image")]
+    first = [x for x in stale if x == "image" or (x in urgent and LOOKS[x].kind == "image")]
     if previous is not None and first and _needs_preview(source):
         pixels = preview_of(run)
         yield Delivery(run, [run.output(name, pixels) for name in first], is_preview=True)

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.haze.maps import depth_of
 from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents.reviews import Corrections
+from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.methods import Estimate
 from napari_dehaze.stages.airlight import numbered
 from napari_dehaze.stages.regions import otsu_thresholds
@@ -27,27 +29,30 @@ class Row:
     is_sky: bool  # for the most part
     area: float  # as a share of the frame
     airlight: tuple[float, ...]
-    transmission: float
+    transmission: float  # a mean, as are the rest
+    scene_transmission: float
+    depth: float
+    confidence: float
 
 
 def rows_of(estimate: Estimate) -> list[Row]:
     """Measure the regions on the working grid. Label 0 is no region."""
     scene = estimate.scene
-    model = replace(estimate.physical_model, encoding=Encoding())
-    transmission = model.transmission(np.moveaxis(scene.planes, 0, -1))
+    transmission, of_scene = (
+        replace(model, encoding=Encoding()).transmission(np.moveaxis(scene.planes, 0, -1))
+        for model in (estimate.physical_model, estimate.scene_model)
+    )
+    maps = transmission, of_scene, depth_of(of_scene), enlarge(estimate.confidence, scene.grid)
     labels, places = numbered(scene.with_data(estimate.regions))
     cells = np.bincount(places)
-    sky, mean = (
-        np.bincount(places, scene.with_data(values)) / cells
-        for values in (estimate.sky, transmission)
-    )
+    sky, *means = (np.bincount(places, scene.with_data(x)) / cells for x in (estimate.sky, *maps))
     return [
         Row(
             label,
             bool(sky[place] > 0.5),
             float(cells[place] / transmission.size),
             tuple(map(float, estimate.region_airlights.get(label, estimate.airlight))),
-            float(mean[place]),
+            *(float(mean[place]) for mean in means),
         )
         for place, label in enumerate(labels.tolist())
         if label != 0
@@ -97,6 +102,7 @@ def save_csv(
     heading = ["image", "region", "colour", "kind", "area_pixels", "area_percent"]
     heading += [f"airlight_{band}" for band in bands]
     heading += ["own_airlight", "own_strength", "mean_transmission", "reviewed"]
+    heading += ["mean_scene_transmission", "mean_depth", "mean_confidence"]
     # The byte-order mark is what makes Excel read UTF-8.
     with atomic.writing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as f:
         writer = csv.writer(f)
@@ -110,6 +116,7 @@ def save_csv(
                 *(f"{value:.4f}" for value in row.airlight),
                 "yes" if "airlight" in own else "no", own.get("strength", ""),
                 f"{row.transmission:.4f}", "yes" if row.label in corrections.reviewed else "no",
+                *(f"{mean:.4f}" for mean in (row.scene_transmission, row.depth, row.confidence)),
             ])  # fmt: skip
 
 

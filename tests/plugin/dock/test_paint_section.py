@@ -1,3 +1,4 @@
+import csv
 import os
 import subprocess
 import sys
@@ -126,7 +127,8 @@ def test_the_table_selects_and_edits_regions(viewer, dock, hazy, settle, tmp_pat
     act(section.next.native.click)
     assert dock.live.session.review.now.reviewed == {near} and table.selected not in ([], [near])
     section.save_csv(tmp_path / "table.csv")
-    assert (tmp_path / "table.csv").read_text("utf-8").count(",yes\n") == 1
+    rows = csv.DictReader((tmp_path / "table.csv").read_text("utf-8").splitlines())
+    assert [int(row["region"]) for row in rows if row["reviewed"] == "yes"] == [near]
 
     for _ in range(6):
         dock.painting.undo.native.click()

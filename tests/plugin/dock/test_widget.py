@@ -12,7 +12,8 @@ from napari_dehaze.review import pipeline
 from napari_dehaze.review.live import STAGES
 from napari_dehaze.settings import METHODS
 
-MAPS = ("image", "dark_channel", "sky_mask", "regions", "transmission", "veil", "depth")
+HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
+MAPS = ("image", "dark_channel", "sky_mask", "regions", *HAZE_MAPS)
 
 
 @pytest.fixture

@@ -107,6 +107,9 @@ def test_bands_and_no_data_are_as_on_the_command_line(viewer, run_stage, tmp_pat
             assert saved.is_geotiff
             result = dehaze(bands, nodata=7)
             np.testing.assert_array_equal(saved.asarray(), getattr(result, expected))
+    for layer, name in zip(viewer.layers[-3:-1], ("confidence", "scene_transmission"), strict=True):
+        saved = tifffile.imread(write(layer, tmp_path / "out.tif"))
+        np.testing.assert_array_equal(saved, getattr(result, name))
 
 
 def test_pyramids_open_dehaze_and_save_as_pyramids(viewer, run_stage, tmp_path):
@@ -116,6 +119,10 @@ def test_pyramids_open_dehaze_and_save_as_pyramids(viewer, run_stage, tmp_path):
     assert (layer.name, layer.multiscale, tuple(layer.scale[1:])) == ("a", True, (0.5, 0.5))
     picture = run_stage("Recover")
     assert difference(np.moveaxis(np.asarray(picture.data[0]), 0, -1), dehaze(rgb).image).max() <= 1
+    run_stage("Refine")
+    for layer, name in zip(viewer.layers[-3:-1], ("confidence", "scene_transmission"), strict=True):
+        assert layer.multiscale
+        np.testing.assert_allclose(layer.data[0], getattr(dehaze(rgb), name), atol=1e-5)
     assert add_file(viewer, write(picture, tmp_path / "from zarr.tif")).multiscale
 
     viewer.layers.clear()

@@ -57,6 +57,9 @@ def test_every_stage_takes_a_stack_lazily(viewer, frames, run_stage, open_widget
     assert set(run_stage("Airlight", "regional").data[:, 0]) == {3}
     assert run_stage("Transmission").data.shape == frames.shape[:-1]
     np.testing.assert_array_equal(run_stage("Refine").data, expected.transmission)
+    for layer, name in zip(viewer.layers[-3:-1], ("confidence", "scene_transmission"), strict=True):
+        assert isinstance(layer.data, da.Array)
+        np.testing.assert_array_equal(layer.data, getattr(expected, name))
     np.testing.assert_array_equal(run_stage("Depth").data, expected.depth)
     run_stage("Recover")
     picture = run_stage("White balance")

@@ -11,6 +11,8 @@ from qtpy.QtWidgets import QApplication
 
 import napari_dehaze
 from napari_dehaze import dehaze
+from napari_dehaze.api.dehazing import start
+from napari_dehaze.haze.edits import Edits
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.settings import METHODS, Settings
 
@@ -38,6 +40,11 @@ def test_chaining_gives_the_same_picture_as_one_click(viewer, hazy, run_stage, n
         run_stage("Airlight", method)
         run_stage("Transmission")
         np.testing.assert_array_equal(run_stage("Refine", radius="6").data, expected.transmission)
+        scene, confidence = (
+            viewer.layers[f"photo {x}"] for x in ("transmission (scene)", "confidence")
+        )
+        np.testing.assert_array_equal(scene.data, expected.scene_transmission)
+        np.testing.assert_array_equal(confidence.data, expected.confidence)
         np.testing.assert_array_equal(run_stage("Depth").data, expected.depth)
         picture = run_stage("Recover", strength=0.9)
         if method == "regional":
@@ -46,7 +53,8 @@ def test_chaining_gives_the_same_picture_as_one_click(viewer, hazy, run_stage, n
 
     kinds = {layer.name.removeprefix("photo "): type(layer) for layer in viewer.layers[1:]}
     images = ["dark channel", "transmission (coarse)", "transmission", "depth", "dehazed"]
-    assert kinds == dict.fromkeys([*images, "white balanced"], Image) | {
+    images += ["transmission (scene)", "confidence", "white balanced"]
+    assert kinds == dict.fromkeys(images, Image) | {
         "sky mask": Labels,
         "regions": Labels,
         "airlight": Points,
@@ -85,6 +93,57 @@ def test_foreign_layers_hand_on_their_pixels(viewer, hazy, run_stage):
     picture = run_stage("Recover", "dark_channel", exposure="1", **inputs)
     by_hand = (hazy - hazy[5, 5].astype(float)) / 0.5 + hazy[5, 5]
     assert np.abs(picture.data - by_hand.clip(0, 255)).max() <= 1
+
+
+def given(image, method, **maps):
+    settings = Settings(method, **{"white_balance": "none"} if method == "regional" else {})
+    return start(image, "auto", settings, Edits(**maps))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_edited_scene_map_steers_depth_and_recovery(viewer, hazy, run_stage, method):
+    viewer.add_image(hazy, name="photo")
+    coarse = run_stage("Transmission", method)
+    coarse.data = coarse.data * 0.9  # an earlier correction, which the later one overrides
+    run_stage("Refine")
+    before, scene = run_stage("Recover").data, viewer.layers["photo transmission (scene)"]
+    scene.data = np.where(np.arange(128) < 64, 1, scene.data)
+    np.testing.assert_array_equal(run_stage("Depth").data, napari_dehaze.depth(scene.data))
+    picture = run_stage("Recover").data
+    np.testing.assert_array_equal(picture, given(hazy, method, scene_transmission=scene.data).image)
+    assert not np.array_equal(picture, before)
+
+
+def test_an_edited_transmission_serves_both_unless_the_scene_map_is_edited_too(
+    viewer, hazy, run_stage
+):
+    viewer.add_image(hazy, name="photo")
+    transmission = run_stage("Refine")
+    transmission.data = np.full_like(transmission.data, 0.7)
+    recovered = napari_dehaze.recover(hazy, transmission.data)
+    np.testing.assert_allclose(run_stage("Depth").data, -np.log(0.7), rtol=1e-5)
+    np.testing.assert_array_equal(run_stage("Recover").data, recovered)
+
+    half = viewer.add_image(np.full((48, 64), 0.5), scale=(2, 2), translate=(0.5, 0.5))
+    np.testing.assert_allclose(run_stage("Depth", scene_transmission=half).data, np.log(2), 1e-5)
+    both = given(hazy, "auto", scene_transmission=half.data.repeat(2, 0).repeat(2, 1),
+                 transmission=transmission.data)  # fmt: skip
+    np.testing.assert_array_equal(both.transmission, transmission.data)
+    np.testing.assert_array_equal(run_stage("Recover", scene_transmission=half).data, both.image)
+
+
+def test_of_two_unedited_maps_each_widget_follows_its_own(
+    viewer, hazy, open_widget, finish, run_stage
+):
+    viewer.add_image(hazy)
+    dock = open_widget("Dehaze")
+    dock.load(Settings("dark_channel", radius=3))
+    dock.run()
+    finish(dock)
+    run_stage("Refine", radius="20")
+    for name, radius in (("Depth", 3), ("Recover", 20)):
+        layer = run_stage(name, scene_transmission=dock.live.layer("scene_transmission"))
+        assert record(layer)["settings"]["radius"] == radius
 
 
 def test_the_rings_lie_on_the_haziest_part_of_a_scaled_image(viewer, hazy, run_stage):

@@ -128,7 +128,7 @@ class InspectSection(Section):
             for column, text in enumerate(texts):
                 self.scores.setItem(row, column, QTableWidgetItem(text))
         self.scores.show()
-        self.scores.setMinimumWidth(self.scores.needed_width())
+        self.scores.claim_width()
 
     def _measure(self) -> None:
         run, with_overlay = self._live.session.run, self.clipped.value

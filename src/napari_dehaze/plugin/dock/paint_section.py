@@ -103,7 +103,7 @@ class PaintSection(Section):
     def _take_near_brush(self) -> None:
         self._live.shown()
         rows = self._live.session.rows
-        nearest = max(rows, key=lambda row: (not row.is_sky, row.transmission), default=None)
+        nearest = max(rows, key=lambda row: (not row.is_sky, row.scene_transmission), default=None)
         self._take_brush("regions", "paint", nearest.label if nearest else 1)
         self._live.layer("regions").show_selected_label = True
 

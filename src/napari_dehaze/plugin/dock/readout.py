@@ -1,4 +1,4 @@
-"""I, t, A, J and depth under the cursor."""
+"""I, A, J and the maps' values under the cursor."""
 
 from functools import partial
 from typing import Any
@@ -14,9 +14,11 @@ from napari_dehaze.review.inspection import values_at
 from napari_dehaze.review.live import Live
 
 _MOST_BANDS = 4
+_ROWS = ("I", "scene t"), ("A", "depth"), ("J", "confidence"), ("t",)
 _HELP = (
     "Under the cursor: the hazy pixel I, the airlight A and the result J, from 0 to 1; the "
-    "transmission t, and the depth −ln t."
+    "scene's transmission and the depth that follows from it; the transmission t that recovery "
+    "divides by; and how well the picture supports the estimate."
 )
 
 
@@ -53,5 +55,5 @@ class Readout(QLabel):
             numbers = " ".join(f"{value:.2f}" for value in values.get(name, [])[:_MOST_BANDS])
             return f"<td><b>{name}</b>&nbsp;</td><td>{numbers or '–'}</td>"
 
-        rows = cells("I") + cells("t"), cells("A") + cells("depth"), cells("J")
+        rows = ["".join(map(cells, names)) for names in _ROWS]
         self.setText(f"<table width='100%'><tr>{'</tr><tr>'.join(rows)}</tr></table>")

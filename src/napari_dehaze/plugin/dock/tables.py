@@ -19,8 +19,10 @@ _HEADINGS = {
     "Kind": "Sky or ground, for the most part.",
     "Area": "Share of the image.",
     "A": "Its airlight. A star marks a region with its own airlight or strength.",
-    "t": "Mean transmission: 1 is clear air.",
-    "Reviewed": "Whether you have reviewed it.",
+    "t": "The mean transmission that recovery divides by: 1 changes nothing.",
+    "Scene": "The scene's own mean transmission: 1 is clear air, and the sky is lowest.",
+    "Conf.": "Mean confidence: look first where it is low.",
+    "✓": "Whether you have reviewed it.",
 }
 
 
@@ -54,10 +56,12 @@ class Table(QTableWidget):
             item.setToolTip(tooltip(help_text))
             self.setHorizontalHeaderItem(column, item)
 
-    def needed_width(self) -> int:
-        header = self.horizontalHeader()
-        columns = range(self.columnCount())
-        return 4 + sum(max(header.sectionSizeHint(c), self.sizeHintForColumn(c)) for c in columns)
+    def claim_width(self) -> None:
+        """Widen the dock if a column would be cut off."""
+        header, columns = self.horizontalHeader(), range(self.columnCount())
+        width = sum(max(header.sectionSizeHint(c), self.sizeHintForColumn(c)) for c in columns)
+        bar = self.verticalScrollBar().sizeHint().width() * (self.rowCount() > _MOST_ROWS_IN_VIEW)
+        self.setMinimumWidth(width + bar + 4)
 
     def set_length(self, rows: int) -> None:
         self.setRowCount(rows)
@@ -107,6 +111,7 @@ class RegionTable(Table):
             for number, row in enumerate(rows):
                 for column, item in enumerate(_items(row, corrections, colours.get(row.label))):
                     self.setItem(number, column, item)
+        self.claim_width()
         self.select(self._selected)
 
     def _on_selection(self) -> None:
@@ -138,8 +143,9 @@ def _items(row: Row, corrections: Corrections, colour: str | None) -> list[QTabl
     own = corrections.region_settings.get(row.label, {})
     area = f"{row.area:.0%}" if row.area >= 0.01 else "<1%"
     texts = [row.label, "sky" if row.is_sky else "ground", area, "*" * bool(own)]
-    items = [QTableWidgetItem(str(text)) for text in (*texts, f"{row.transmission:.2f}", "")]
-    label, _, _, airlight, _, reviewed = items
+    texts += [f"{mean:.2f}" for mean in (row.transmission, row.scene_transmission, row.confidence)]
+    items = [QTableWidgetItem(str(text)) for text in (*texts, "")]
+    label, _, _, airlight, *_, reviewed = items
     label.setIcon(_swatch(colour or "transparent"))
     airlight.setIcon(_swatch(hex_colour(row.airlight)))
     airlight.setToolTip(", ".join(f"{value:.3f}" for value in row.airlight))

@@ -12,6 +12,7 @@ from napari_dehaze.review.live import STAGES
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Source
 
+_GRID_SHAPE = -1, 3  # more columns would cut the captions short
 _GRID_GAP = 4  # pixels
 _CAPTION_POINTS = 7
 _TILT = (0, 25, -20)  # degrees, from looking straight at the picture
@@ -93,5 +94,5 @@ class Views:
         self._show_only(shown)
         for layer in filter(None, shown):
             layer.name_overlay.update({"visible": True, "font_size": _CAPTION_POINTS})
-        grid.update({"stride": 1, "shape": (-1, -1), "spacing": _GRID_GAP, "enabled": True})
+        grid.update({"stride": 1, "shape": _GRID_SHAPE, "spacing": _GRID_GAP, "enabled": True})
         self._viewer.reset_view()

@@ -41,6 +41,7 @@ LINKS = {
     "regions": Link("Regions", Labels, "regions"),
     "airlight": Link("Airlight", Points, "airlight", by_method=True),
     "coarse": Link("Coarse map", Image, "transmission", by_method=True),
+    "scene_transmission": Link("Scene map", Image, "refinement", by_method=True),
     "transmission": Link("Transmission", Image, "refinement", by_method=True),
 }
 CHAIN = tuple(LINKS)
@@ -83,7 +84,10 @@ def made_for(layer: Layer, source_id: str, stage: str, method: str) -> bool:
 
 
 def hand_on(source: Source, method: str, layers: Mapping[str, Layer], one_mask: bool) -> Handed:
-    """Gather from `layers`, by stage. With `one_mask`, the masks in view serve every frame."""
+    """Gather from `layers`, by stage; where two of ours disagree, the later one counts.
+
+    With `one_mask`, the masks in view serve every frame.
+    """
     handed = Handed()
     intact = {
         stage: layer
@@ -108,6 +112,8 @@ def hand_on(source: Source, method: str, layers: Mapping[str, Layer], one_mask: 
             handed.airlight_at = _positions(source, layer)
         elif stage not in intact:
             handed.edits[stage] = _pixels(source, layer, one_mask)
+    if handed.edits.get("scene_transmission") is not None:
+        handed.edits["coarse"] = None  # an earlier stage, which would keep it from recovery
     handed.values = {k: v for k, v in handed.values.items() if method in SETTINGS[k].defaults}
     handed.edits = {name: value for name, value in handed.edits.items() if value is not None}
     return handed

@@ -5,6 +5,7 @@ from napari_dehaze.plugin.stages.stage_dock import StageDock
 
 
 class DepthWidget(StageDock):
-    """Distance up to an unknown scale, from the transmission."""
+    """Distance up to an unknown scale, from the scene's transmission."""
 
-    stage, takes = "depth", CHAIN
+    # The scene's map comes last, so that its settings count.
+    stage, takes = "depth", (*CHAIN[:5], "transmission", "scene_transmission")
