@@ -10,7 +10,9 @@ from stores import write_ome_zarr, write_tiled_tiff
 
 from napari_dehaze import dehaze
 from napari_dehaze.batch.chunked import dehaze_chunked
+from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.cli import main
+from napari_dehaze.haze.edits import Edits
 from napari_dehaze.io import chunks
 from napari_dehaze.progress import Cancelled, reporting
 from napari_dehaze.settings import Settings
@@ -103,7 +105,7 @@ def test_progress_only_rises_and_cancelling_leaves_nothing(tmp_path, wanted):
                 raise Cancelled
 
     with pytest.raises(Cancelled), reporting(listen):
-        dehaze_chunked(source, tmp_path / f"out{wanted}", Settings())
+        dehaze_chunked(Job(source, tmp_path / f"out{wanted}"), Options(Settings()), Edits())
     assert fractions == sorted(fractions)
     assert list(tmp_path.iterdir()) == [source]
 

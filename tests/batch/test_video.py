@@ -9,8 +9,10 @@ from footage import pan
 from videos import WRITES_ROTATION, decode, pixels_of, sound_packets, write_video
 
 from napari_dehaze import dehaze
+from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.video import dehaze_video
 from napari_dehaze.cli import main
+from napari_dehaze.haze.edits import Edits
 from napari_dehaze.io.video.reader import open_video
 from napari_dehaze.progress import Cancelled, reporting
 from napari_dehaze.settings import Settings
@@ -49,7 +51,8 @@ def test_memory_does_not_grow_with_the_length(tmp_path):
         source = write_video(tmp_path / f"{count}.mp4", pan(count))
         tracemalloc.start()
         try:
-            dehaze_video(source, tmp_path / "out.mp4", Settings("fast", working_size=32))
+            options = Options(Settings("fast", working_size=32), overwrite=True)
+            dehaze_video(Job(source, tmp_path / "out.mp4"), options, Edits())
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -69,7 +72,7 @@ def test_progress_is_reported_and_cancelling_leaves_nothing(tmp_path):
                 raise Cancelled
 
     with pytest.raises(Cancelled), reporting(listen):
-        dehaze_video(source, tmp_path / "out.mp4", Settings())
+        dehaze_video(Job(source, tmp_path / "out.mp4"), Options(Settings()), Edits())
     assert fractions == [number / 20 for number in range(11)]
     assert list(tmp_path.iterdir()) == [source]
 

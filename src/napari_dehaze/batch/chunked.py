@@ -1,7 +1,6 @@
 """Dehazing one image block by block, into Zarr or tiled BigTIFF."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import Edits
@@ -17,6 +17,7 @@ from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io import atomic
 from napari_dehaze.io.chunks import Pyramid
 from napari_dehaze.io.computing import check_workers_see, compute, part_of_progress
+from napari_dehaze.io.conversion import METADATA_NAMES
 from napari_dehaze.io.formats import format_named, format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, read_header, read_image, write_image
@@ -28,40 +29,27 @@ from napari_dehaze.settings import Settings
 
 _ESTIMATING_SHARE = 0.3
 _SHEET_SIZE = 2000
-_LOST_IN_ZARR = {
-    "icc": "the colour profile",
-    "exif": "EXIF",
-    "xmp": "XMP",
-    "geo_tags": "the georeferencing",
-    "ome_xml": "the OME-XML metadata",
-}
+_LOST_IN_ZARR = {name: METADATA_NAMES[name] for name in ("icc", "exif", "xmp", "geo_tags")}
+_LOST_IN_ZARR["ome_xml"] = "the OME-XML metadata"
 
 
-def dehaze_chunked(
-    source: Path,
-    target: Path,
-    settings: Settings,
-    *,
-    edits: Edits | None = None,
-    channel_axis: ChannelAxis = "auto",
-    maps: Mapping[str, Path] | None = None,
-    overwrite: bool = True,
-) -> dict[str, Any]:
-    """Write `target`, with every level that `source` has, and give the facts for its record."""
+def dehaze_chunked(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
+    """Write the job's outputs, with every level of its source, and give the facts for a record."""
+    source, target, overwrite = job.source, job.target, options.overwrite
     if format_named(target) not in ("Zarr", "TIFF"):
         raise DehazeError(
             f"{source} is dehazed block by block, which {target.name} cannot take. "
             "End the output's name with .zarr or .tif."
         )
-    image, header, settings = _open(source, target, channel_axis, settings)
-    layout, edits = Layout.of(image.levels[0].shape, image.channel_axis), edits or Edits()
+    image, header, settings = _open(source, target, options.channel_axis, options.settings)
+    layout = Layout.of(image.levels[0].shape, image.channel_axis)
     check_estimate_fits(layout.size, settings)
     edits.check_shapes(layout.map_shape, layout.size)
     results = dehaze_levels(image.levels, layout, settings, edits, quick=False)
     with part_of_progress(0, _ESTIMATING_SHARE):
         dehazed = replace(image, levels=[result.image for result in results])
     with part_of_progress(_ESTIMATING_SHARE, 1):
-        write_maps(maps or {}, image, header, results, overwrite)
+        write_maps(job, image, header, results, overwrite)
         lost = _write(target, dehazed, header, settings, overwrite)
     middle = results[0].estimate_at(tuple(count // 2 for count in layout.leading))
     return {
@@ -72,14 +60,10 @@ def dehaze_chunked(
 
 
 def write_maps(
-    maps: Mapping[str, Path],
-    image: Pyramid,
-    header: Header,
-    results: list[StackResult],
-    overwrite: bool,
+    job: Job, image: Pyramid, header: Header, results: list[StackResult], overwrite: bool
 ) -> None:
-    """Write the named maps of `image`, which has a result for each level."""
-    for name, path in maps.items():
+    """Write the job's maps of `image`, which has a result for each level."""
+    for name, path in job.maps.items():
         if name == "sheet":
             write_image(path, _sheet(image, results[0]), overwrite=overwrite)
             continue

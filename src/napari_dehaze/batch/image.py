@@ -29,8 +29,6 @@ def dehaze_image(
 
     for name, path in job.maps.items():
         report(f"Writing {name}")
-        if not options.wants(path):
-            continue
         if name == "sheet":
             from napari_dehaze.io.sheet import stage_sheet
 

@@ -30,19 +30,20 @@ class Scores:
     cells: list[Cell]
 
 
+def figures_of(picture: np.ndarray, truth: np.ndarray | None) -> dict[str, float]:
+    """The `FIGURES` of colours from 0 to 1; without a `truth`, the two that need none."""
+    against = {} if truth is None else dict.fromkeys(FIGURES[:3], (picture, truth))
+    given = against | dict.fromkeys(FIGURES[3:], (picture,))
+    return {name: getattr(metrics, name)(*given[name], value_range=(0, 1)) for name in given}
+
+
 def score_pair(hazy: Path, clear: Path, methods: Mapping[str, Settings]) -> Scores:
     pixels, header = _read_still(hazy)
     truth = _colours(*_read_still(clear))
     figures, cells = {}, []
 
     def score(name: str, colours: np.ndarray) -> None:
-        figures[name] = [
-            metrics.psnr(colours, truth, value_range=(0, 1)),
-            metrics.ssim(colours, truth, value_range=(0, 1)),
-            metrics.ciede2000(colours, truth, value_range=(0, 1)),
-            metrics.average_gradient(colours, value_range=(0, 1)),
-            metrics.entropy(colours, value_range=(0, 1)),
-        ]
+        figures[name] = list(figures_of(colours, truth).values())
         caption = "{}\n{:.1f} dB, SSIM {:.3f}".format(
             hazy.name if name == UNTOUCHED else name, *figures[name]
         )

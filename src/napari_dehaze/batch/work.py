@@ -1,7 +1,6 @@
 """One job, from its input to its outputs. This is what a thread or a cluster's worker runs."""
 
-from contextlib import ExitStack
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -44,30 +43,17 @@ def read_masks(options: Options) -> dict[str, Any]:
 
 def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
     masks = read_masks(options)
+    job = replace(job, maps={name: path for name, path in job.maps.items() if options.wants(path)})
     if job.kind == "image":
         from napari_dehaze.batch.image import dehaze_image
 
         return dehaze_image(job, options, masks, measure)
-    return _dehaze_streamed(job, options, masks)
-
-
-def _dehaze_streamed(job: Job, options: Options, masks: dict[str, Any]) -> dict[str, Any]:
     from napari_dehaze.batch.chunked import dehaze_chunked
     from napari_dehaze.batch.video import dehaze_video
     from napari_dehaze.haze.edits import Edits
 
-    dehaze: Any = dehaze_video
-    if job.kind == "chunked":
-        dehaze = partial(dehaze_chunked, channel_axis=options.channel_axis)
-    with ExitStack() as stack:
-        target = job.target
-        if not options.wants(target):
-            target = Path(stack.enter_context(TemporaryDirectory()), target.name)
-        return dehaze(
-            job.source,
-            target,
-            options.settings,
-            edits=Edits(**masks),
-            maps={name: path for name, path in job.maps.items() if options.wants(path)},
-            overwrite=options.overwrite,
-        )
+    dehaze = dehaze_video if job.kind == "video" else dehaze_chunked
+    if options.wants(job.target):
+        return dehaze(job, options, Edits(**masks))
+    with TemporaryDirectory() as folder:
+        return dehaze(replace(job, target=Path(folder, job.target.name)), options, Edits(**masks))

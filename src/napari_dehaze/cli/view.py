@@ -14,7 +14,6 @@ from napari_dehaze.errors import DehazeError
 
 _BINDINGS = ("PySide6", "PyQt6", "PyQt5")
 _PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
-_INSTEAD = "`napari-dehaze run FILE -o OUTPUT` needs no window."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    _require_viewer()
+    if reason := why_no_viewer():
+        raise DehazeError(f"{reason} `napari-dehaze run FILE -o OUTPUT` needs no window.")
     from napari_dehaze.plugin.files.reader import read_layer
     from napari_dehaze.plugin.launch import open_viewer, run
 
@@ -40,7 +40,6 @@ def main(args: argparse.Namespace) -> int:
 
 def view_demo() -> None:
     """Open napari on a dehazed sample, and return when it is closed."""
-    _require_viewer()
     from napari_dehaze.plugin.launch import open_demo, run
 
     _viewer, _dock = open_demo()
@@ -63,8 +62,3 @@ def why_no_viewer() -> str | None:
         cause = lines[-1] if lines[0].startswith("Traceback") else lines[0]
         return f"Qt cannot open a window on this display ({cause.strip()})."
     return None
-
-
-def _require_viewer() -> None:
-    if reason := why_no_viewer():
-        raise DehazeError(f"{reason} {_INSTEAD}")

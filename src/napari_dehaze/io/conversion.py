@@ -30,7 +30,7 @@ _CAPACITIES = {
 }
 WRITABLE = (*_CAPACITIES, "TIFF")
 
-_METADATA_NAMES = {
+METADATA_NAMES = {
     "icc": "the colour profile",
     "exif": "EXIF",
     "xmp": "XMP",
@@ -76,7 +76,7 @@ def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
             n for n in ("exif", "xmp") if len(getattr(source, n) or b"") > _LARGEST_JPEG_SEGMENT
         ]
     lacks += ["spacing", "geo_tags", "ome_xml"]
-    lost += [_METADATA_NAMES[name] for name in dict.fromkeys(lacks) if getattr(source, name)]
+    lost += [METADATA_NAMES[name] for name in dict.fromkeys(lacks) if getattr(source, name)]
     fitted = Header(
         plane_shape(height, width, samples),
         dtype,

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.api import metrics
+from napari_dehaze.batch.scoring import figures_of
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.maps import render
 from napari_dehaze.image.encoding import Encoding
@@ -153,24 +153,6 @@ def depth_surface(
     return vertices, (corner[:, None, None] + steps).reshape(-1, 3), colours.reshape(-1, 3)
 
 
-def scores(
-    encoding: Encoding, pixels: np.ndarray, reference: np.ndarray | None
-) -> dict[str, float]:
-    """The metrics of a frame. `reference` is of its size, and already from 0 to 1."""
-    picture, unit = as_shown(encoding, pixels), (0.0, 1.0)
-    found = {}
-    if reference is not None:
-        found = {
-            "PSNR": metrics.psnr(picture, reference, value_range=unit),
-            "SSIM": metrics.ssim(picture, reference, value_range=unit),
-            "ΔE": metrics.ciede2000(picture, reference, value_range=unit),
-        }
-    return found | {
-        "Grad.": metrics.average_gradient(picture, value_range=unit),
-        "Entr.": metrics.entropy(picture, value_range=unit),
-    }
-
-
 def as_shown(encoding: Encoding, pixels: np.ndarray) -> np.ndarray:
     """RGB from 0 to 1 if there are three bands, else grey."""
     bands = encoding.normalised(pixels)
@@ -191,7 +173,7 @@ def compare_methods(shown: Run, reference: Source | None) -> Iterator[list[Outpu
     table = {}
     for done, (name, picture) in enumerate(pictures.items()):
         report("scoring", done / len(pictures))
-        table[name] = scores(encoding, picture, truth)
+        table[name] = figures_of(as_shown(encoding, picture), truth)
     yield table
 
 

@@ -1,6 +1,5 @@
 """The region table: a row of facts for each region, and where a region would split."""
 
-import csv
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +11,8 @@ from scipy import ndimage
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.maps import depth_of
 from napari_dehaze.image.encoding import Encoding
-from napari_dehaze.io import atomic
 from napari_dehaze.io.documents.reviews import Corrections
+from napari_dehaze.io.documents.tables import write_csv
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.methods import Estimate
 from napari_dehaze.stages.airlight import numbered
@@ -103,21 +102,19 @@ def save_csv(
     heading += [f"airlight_{band}" for band in bands]
     heading += ["own_airlight", "own_strength", "mean_transmission", "reviewed"]
     heading += ["mean_scene_transmission", "mean_depth", "mean_confidence"]
-    # The byte-order mark is what makes Excel read UTF-8.
-    with atomic.writing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as f:
-        writer = csv.writer(f)
-        writer.writerow(heading)
-        for row in rows:
-            own = corrections.region_settings.get(row.label, {})
-            writer.writerow([
-                _as_text(image_name), row.label, colours.get(row.label, ""),
-                "sky" if row.is_sky else "ground",
-                round(row.area * pixels), f"{row.area * 100:.2f}",
-                *(f"{value:.4f}" for value in row.airlight),
-                "yes" if "airlight" in own else "no", own.get("strength", ""),
-                f"{row.transmission:.4f}", "yes" if row.label in corrections.reviewed else "no",
-                *(f"{mean:.4f}" for mean in (row.scene_transmission, row.depth, row.confidence)),
-            ])  # fmt: skip
+    lines: list[Sequence[object]] = [heading]
+    for row in rows:
+        own = corrections.region_settings.get(row.label, {})
+        lines.append([
+            _as_text(image_name), row.label, colours.get(row.label, ""),
+            "sky" if row.is_sky else "ground",
+            round(row.area * pixels), f"{row.area * 100:.2f}",
+            *(f"{value:.4f}" for value in row.airlight),
+            "yes" if "airlight" in own else "no", own.get("strength", ""),
+            f"{row.transmission:.4f}", "yes" if row.label in corrections.reviewed else "no",
+            *(f"{mean:.4f}" for mean in (row.scene_transmission, row.depth, row.confidence)),
+        ])  # fmt: skip
+    write_csv(path, lines)
 
 
 def _as_text(text: str) -> str:

@@ -54,9 +54,9 @@ def load_recipe(path: str | Path) -> Settings:
     raise DehazeError(f"Cannot use the recipe {path}. {cause}")
 
 
-def save_recipe(path: str | Path, settings: Settings, *, overwrite: bool = True) -> None:
+def save_recipe(path: str | Path, settings: Settings) -> None:
     lines = (f'  "{key}": {json.dumps(value)}' for key, value in to_recipe(settings).items())
-    with atomic.writing(path, overwrite) as partial:
+    with atomic.writing(path) as partial:
         partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 

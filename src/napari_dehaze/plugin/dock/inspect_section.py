@@ -27,11 +27,11 @@ from napari_dehaze.review.source import Source
 
 RESULT, STAGES, METHODS, SURFACE = "result", "all stages", "all methods", "depth in 3-D"
 _METRICS = {
-    "PSNR": "Against the reference, in dB. Higher is closer.",
-    "SSIM": "Structural similarity to the reference. 1 is equal.",
-    "ΔE": "CIEDE2000 colour difference from the reference. Lower is closer.",
-    "Grad.": "Average gradient. It rises with detail, and with noise.",
-    "Entr.": "Entropy of the grey levels, in bits.",
+    "psnr": ("PSNR", "Against the reference, in dB. Higher is closer."),
+    "ssim": ("SSIM", "Structural similarity to the reference. 1 is equal."),
+    "ciede2000": ("ΔE", "CIEDE2000 colour difference from the reference. Lower is closer."),
+    "average_gradient": ("Grad.", "Average gradient. It rises with detail, and with noise."),
+    "entropy": ("Entr.", "Entropy of the grey levels, in bits."),
 }
 
 
@@ -60,7 +60,6 @@ class InspectSection(Section):
         )
         self.reference = Choice(
             self._references,
-            lambda: None,
             label="Reference",
             tooltip=tooltip("A haze-free picture of the same scene, to score the methods against."),
         )
@@ -121,7 +120,7 @@ class InspectSection(Section):
             self._show_scores(made)
 
     def _show_scores(self, scores: Scores) -> None:
-        self.scores.set_headings({"": ""} | {name: _METRICS[name] for name in scores["hazy"]})
+        self.scores.set_headings({"": ""} | dict(_METRICS[name] for name in scores["hazy"]))
         self.scores.set_length(len(scores))
         for row, (method, values) in enumerate(scores.items()):
             texts = [method, *(f"{value:.{1 + (abs(value) < 10)}f}" for value in values.values())]

@@ -26,7 +26,6 @@ class Wipe:
         self._levels: list[Any] = []
         self.against = Choice(
             self._befores,
-            lambda: None,
             label="Before",
             tooltip=tooltip("What the result is compared with: the original, or a kept result."),
         )

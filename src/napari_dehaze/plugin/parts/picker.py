@@ -28,7 +28,7 @@ class Choice(ComboBox):
     def __init__(
         self,
         options: Callable[[], list[tuple[str, Any]]],
-        default: Callable[[], Any],
+        default: Callable[[], Any] = lambda: None,
         **keywords: Any,
     ) -> None:
         self._options, self._default = options, default

@@ -23,17 +23,17 @@ _METHOD_HELP = (
 )
 
 
-def method_control(methods: Iterable[str] = METHODS) -> ComboBox:
-    choices = [(_METHOD_LABELS.get(method, method), method) for method in methods]
+def method_control() -> ComboBox:
+    choices = [(_METHOD_LABELS.get(method, method), method) for method in METHODS]
     return ComboBox(choices=choices, name="method", label="Method", tooltip=tooltip(_METHOD_HELP))
 
 
 class SettingsForm(Container):
     """A control for each named setting. Those that the method does not use are hidden."""
 
-    def __init__(self, names: Iterable[str], method: str = "auto") -> None:
+    def __init__(self, names: Iterable[str]) -> None:
         self._settings = [SETTINGS[name] for name in names]
-        self._method = method
+        self._method = "auto"
         super().__init__(widgets=[_control(setting) for setting in self._settings])
         self.margins = (0, 0, 0, 0)
         for control in self:

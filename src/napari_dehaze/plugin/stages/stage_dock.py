@@ -111,7 +111,7 @@ class StageDock(Dock):
             return [("automatic", None), *((self._short_name(layer), layer) for layer in layers)]
 
         label = LINKS[stage].label
-        return Choice(options, lambda: None, name=stage, label=label, tooltip=tooltip(_INPUT_HELP))
+        return Choice(options, name=stage, label=label, tooltip=tooltip(_INPUT_HELP))
 
     def _short_name(self, layer: Layer) -> str:
         """In a narrow menu the image's name, with which ours all begin, would hide the rest."""
