@@ -9,11 +9,13 @@ import numpy as np
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.graph import Graph, stage
 from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.image.scene import Scene
+from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.settings import Settings
 from napari_dehaze.stages import corrections, veil
 from napari_dehaze.stages.airlight import per_band
-from napari_dehaze.stages.dark_channel import dark_channel, patch_for
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, dark_channel, patch_for
 from napari_dehaze.stages.refinement import radius_for
 
 # The stage that each of a person's maps takes the place of.
@@ -36,6 +38,7 @@ class Estimate(Graph):
     """
 
     scene_wide_stages: ClassVar[tuple[str, ...]] = ("airlight", "exposure", "balance")
+    spares_sky: ClassVar[bool] = False  # and so has a `scene_refined` of its own
 
     def __init__(
         self,
@@ -133,9 +136,10 @@ class Estimate(Graph):
 
     def by_region(self, own: dict[int, np.ndarray], rest: np.ndarray, blend: int) -> np.ndarray:
         """Planes of the regions' `own` values and of `rest`, blended over so many cells."""
+        rest = np.asarray(rest[:, None, None] if rest.ndim == 1 else rest, np.float32)
         if not own:
-            return np.asarray(rest, np.float32)[:, None, None]
-        planes = corrections.paint(own, self.regions, rest)
+            return rest
+        planes = corrections.paint(own, self.regions, enlarge(rest, self.scene.grid))
         return corrections.blend_along_edges(planes, self.scene.grey, blend) if blend else planes
 
     @stage
@@ -160,18 +164,20 @@ class Estimate(Graph):
 
     @stage
     def scene_model(self) -> HazeModel:
-        """`physical_model` with the scene's transmission. A map that was given is not guarded."""
-        if self["scene_transmission"] is not None:
-            return replace(self.physical_model, linear=self.scene_refined, shadow_guard=0)
-        if self["transmission"] is not None:
-            return self.physical_model
-        return replace(self.physical_model, linear=self.scene_refined)
+        """What gives the scene's transmission. A given `transmission` serves, if it is alone."""
+        own = self.spares_sky and self["transmission"] is None
+        if own or self["scene_transmission"] is not None:
+            return HazeModel(self.scene.encoding, self.scene_refined, self.airlight_map)
+        return self.physical_model
 
     @stage
     def confidence(self) -> np.ndarray:
         """From 0 to 1, on a grid of any size: how well the picture supports the estimate."""
-        texture = veil.texture(self.scene.grey[0], self.patch)
-        return veil.evidence(texture, 1 - np.clip(self.coarse, 0, 1), float(self.airlight.mean()))
+        scene, model = self.scene, replace(self.scene_model, encoding=Encoding())
+        cells = scene.surveyed(model.transmission(np.moveaxis(scene.planes, 0, -1)))
+        relative = scene.survey / np.maximum(scene.surveyed(self.airlight_map), DARKEST_AIRLIGHT)
+        sky = np.where(self.found_sky, self.sky_belief, 1) * self.sky * self.spares_sky
+        return np.maximum(veil.confidence(relative, cells), scene.surveyed(sky))
 
     @stage
     def display_model(self) -> HazeModel:

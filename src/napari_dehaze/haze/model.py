@@ -6,11 +6,10 @@ import numpy as np
 
 from napari_dehaze.image.encoding import Encoding, for_kernels
 from napari_dehaze.kernels.compiling import frozen
-from napari_dehaze.kernels.grid import neighbours
+from napari_dehaze.kernels.grid import enlarge, neighbours
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import Constants, Field, Form, recovery_kernel
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
-from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +21,12 @@ class HazeModel:
     """
 
     encoding: Encoding
-    linear: np.ndarray  # t = slopes·I + offset: a plane per band (or none), then the offset
+    linear: np.ndarray  # t = slopes·I + offset: a plane per band, one for grey or none; the offset
     airlight: np.ndarray  # (bands, rows, columns), or (bands, 1, 1) if the same everywhere
     strength: np.ndarray = field(default_factory=lambda: np.ones((1, 1), np.float32))
     gains: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))  # one, or per band
     floor: float = 0.0  # t0
+    colour_floor: float = 0.0  # a t0 for what differs from the airlight in hue, such as noise
     shadow_guard: float = 0.0  # t ≥ 1 − guard·min(I/A); at 1 no band falls below black; 0 is off
     knee: float = 1.0  # below 1, highlights are spared, and gains ease off above it; 1 clips
     luminance_only: bool = False
@@ -72,12 +72,12 @@ class HazeModel:
             model = replace(model, linear=shrink(self.linear, grid))
         return hazy, np.moveaxis(model.recover(np.moveaxis(hazy, 0, -1)), -1, 0)
 
-    def held_back(self, glare: float) -> "HazeModel":
-        """Subtract the same veil, as if from an airlight `glare` times as bright.
+    def held_back(self, share: float) -> "HazeModel":
+        """Subtract the same veil, as if from an airlight that `share` of the way to white.
 
         Less of the light then seems lost, so the densest haze and the sky are brightened less.
         """
-        glare = min(glare, 1 / max(float(self.airlight.max()), DARKEST_AIRLIGHT))
+        glare = 1 + share * (1 / max(float(self.airlight.max()), 0.1) - 1)
         linear = self.linear / np.float32(glare)
         linear[-1] += 1 - 1 / glare
         return replace(self, linear=linear, airlight=self.airlight * np.float32(glare))
@@ -87,7 +87,10 @@ class HazeModel:
         height, width, channels = pixels.shape
         maps, extent = out.ndim == 2, size or (height, width)
         span = self.encoding.high - self.encoding.low
-        light = np.stack(np.broadcast_arrays(*span * self.airlight, self.strength))
+        grid = max(self.airlight.shape[1:], self.strength.shape)
+        light = np.concatenate(
+            [enlarge(each, grid) for each in (span * self.airlight, self.strength[None])]
+        )
         form = Form(
             pixels.dtype.name,
             channels,
@@ -98,6 +101,7 @@ class HazeModel:
             graded=bool(self.knee < 1 or (self.gains != 1).any() or (self.strength != 1).any())
             and not maps,
             spared=self.knee < 1 and not maps,
+            muted=self.colour_floor > 0 and not maps,
             luminance_only=self.luminance_only and not maps,
             maps=maps,
         )
@@ -123,7 +127,8 @@ class HazeModel:
         gains, knee = np.full(len(self.airlight), self.gains, float), self.knee
         # An excess e over the knee becomes e / (1 + bend·e), which takes white × gain to white.
         bends = [(1 / (1 - knee) - 1 / (g - knee)) / span if knee < 1 < g else 0 for g in gains]
-        scalars = self.encoding.low, span, self.shadow_guard, self.floor, knee * span, light[-1]
+        floors = self.shadow_guard, self.floor, self.colour_floor
+        scalars = self.encoding.low, span, *floors, knee * span, light[-1]
         per_band = [tuple(map(np.float32, values)) for values in (light[:-1], gains, bends)]
         return Constants._make([*map(np.float32, scalars), *per_band])
 

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from napari_dehaze.image.encoding import Encoding, border_of, for_kernels
+from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import unpacking_kernel
 from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted, shrink
 from napari_dehaze.settings import Settings
+
+_SURVEY_SIZE = 200
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,24 @@ class Scene:
     def colours(self) -> np.ndarray:
         """The picture as RGB if it has three bands, else as grey."""
         return self.planes if len(self.planes) in (1, 3) else self.grey
+
+    @cached_property
+    def survey(self) -> np.ndarray:
+        """The planes at the one small size on which `auto` judges, whatever the resolution."""
+        return self.surveyed(self.planes)
+
+    def surveyed(self, values: np.ndarray) -> np.ndarray:
+        """A map of any size on the survey's grid; one that is constant stays as it is."""
+        grid = fitted(self.grid, _SURVEY_SIZE)
+        if values.shape[-2:] == (1, 1):
+            return values
+        return (shrink if max(values.shape[-2:]) >= max(grid) else enlarge)(values, grid)
+
+    @cached_property
+    def hidden_deviation(self) -> np.ndarray:
+        """The standard deviation of grey within each cell of the survey."""
+        squares = self.surveyed(np.square(self.grey[0]))
+        return np.sqrt(np.maximum(squares - np.square(self.survey.mean(axis=0)), 0))
 
     def valid_at(self, grid: tuple[int, ...]) -> np.ndarray:
         """Which cells of a coarser grid have data."""

@@ -25,11 +25,12 @@ class Form(NamedTuple):
     dtype: str
     channels: int
     bands: int
-    slopes: int  # none, or one per band
+    slopes: int  # none, one for the mean of the bands, or one per band
     uneven: bool  # airlight and strength come from a field, not from `Constants`
     guarded: bool
     graded: bool  # some gain, or the strength, is not 1
     spared: bool  # highlights are eased rather than clipped
+    muted: bool  # colour is amplified less than brightness
     luminance_only: bool
     maps: bool  # write the transmission instead of the picture
 
@@ -52,6 +53,7 @@ class Constants(NamedTuple):
     span: Scalar
     shadow_guard: Scalar
     floor: Scalar
+    colour_floor: Scalar
     knee: Scalar
     strength: Scalar
     airlight: tuple[Scalar, ...]
@@ -110,9 +112,10 @@ def _clipped(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
 @cache
 def recovery_kernel(form: Form) -> Callable[..., bool]:
     """The kernel for `form`. It returns whether all the values that it read were finite."""
-    dtype, channels, bands, slopes, uneven, guarded, graded, spared, luminance_only, maps = form
+    dtype, channels, bands, slopes, uneven = form[:5]
+    guarded, graded, spared, muted, luminance_only, maps = form[5:]
     floats = dtype == "float32"
-    rounding = np.float32(0 if floats else 0.5)
+    rounding, per_band = np.float32(0 if floats else 0.5), np.float32(1 / bands)
 
     def recover_rows(
         rows: np.ndarray,
@@ -125,7 +128,7 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
         start: int,
         stop: int,
     ) -> bool:
-        low, span, guard, floor, knee, even_strength, airlight, gains, bends = numbers
+        low, span, guard, floor, colour_floor, knee, even_strength, airlight, gains, bends = numbers
         tiny, headroom, black, finite = TINY * span, _LEAST_HEADROOM * span, low + rounding, True
         for y in range(start, stop):
             row, out_row = rows[y], out[y]
@@ -138,15 +141,19 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
 
             for x in range(above.shape[1]):
                 sloped, fall, rise, whiteness = ZERO, -ONE / TINY, ZERO, ONE
+                values, airs = ZERO, tiny
                 for band in range(bands):
                     value = np.float32(row[channels * x + band]) - low
                     air = _between(over, under, light_down, band, x) if uneven else airlight[band]
                     finite &= not floats or value - value == 0
-                    if slopes:
+                    values, airs = values + value, airs + air
+                    if slopes > 1:
                         sloped += _between(above, below, down, band, x) * value
                     fall = _larger((air - value) * (ONE / (air + tiny)), fall)
                     rise = _larger((value - air) * (ONE / _larger(span - air, headroom)), rise)
                     whiteness = _smaller((value - air) * (ONE / (span + tiny - air)), whiteness)
+                if slopes == 1:
+                    sloped = _between(above, below, down, 0, x) * values * per_band
                 t = _between(above, below, down, slopes, x) + sloped * (ONE / span)
                 if guarded:
                     t = _larger(ONE - guard + guard * fall, t)
@@ -159,12 +166,16 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                     rise = _larger(whiteness, rise)
                     t = np.sqrt(t * t + (ONE - t * t) * rise * rise)
                 inverse = ONE / _larger(t, floor)
+                lift = ONE
+                if muted:  # only what lies along the airlight's own colour gets the full gain
+                    lesser = _smaller(inverse, ONE / colour_floor)
+                    lift, inverse = ONE + (values / airs - ONE) * (inverse - lesser), lesser
                 strength = _between(over, under, light_down, bands, x) if uneven else even_strength
                 before, after, peak = tiny, ZERO, tiny
                 for band in range(bands):
                     value = np.float32(row[channels * x + band]) - low
                     air = _between(over, under, light_down, band, x) if uneven else airlight[band]
-                    clear = (value - air) * inverse + air
+                    clear = (value - air) * inverse + air * lift
                     if graded:
                         clear *= gains[band]
                     if spared:

@@ -1,97 +1,122 @@
-"""The default: He's prior where the picture bears it out, and Du's care for the sky."""
+"""The default: He's prior where the picture bears it out, under an airlight that may vary.
+
+The scene is estimated first, as truly as it can be. Recovery's map is derived from that estimate.
+A painted sky enters only then, so a stroke changes nothing far from itself.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
-from napari_dehaze.kernels.box import guided_coefficients
+from napari_dehaze.kernels.box import box_mean, guided_coefficients
 from napari_dehaze.kernels.grid import enlarge
-from napari_dehaze.kernels.shrink import fitted, shrink
+from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
 from napari_dehaze.methods import common
-from napari_dehaze.stages import airlight, exposure, refinement, veil
-from napari_dehaze.stages.dark_channel import dark_channel, patch_for
-from napari_dehaze.stages.transmission import SKY, SPARED_SKY
+from napari_dehaze.stages import airlight, exposure, light, refinement, restraint, veil
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, patch_for
+from napari_dehaze.stages.ranges import ramp
+from napari_dehaze.stages.transmission import SKY
 
-OMEGA = 0.965
-TINT_REMOVED, MOST_TINT_GAIN = 0.35, 1.3
+COLOUR_FLOOR = 0.5  # hue is amplified at most twice, since its noise is the ugliest
 _OPEN_SKY_SHARE, _BRIGHT_AIRLIGHT = 0.25, (0.76, 0.88)
-# The haze is judged on one small size, so that a picture's resolution does not change its look.
-# Averaging hides the finest shadows, which a wider window makes up for.
-_SURVEY_SIZE, _WIDER = 200, 1.8
+_WIDER = 3.4  # than He's patch: an opening gives edges back, so it can afford to look further
+_SHARP_EPSILON, _EPSILON = 2e-5, 0.01
 
 
 class Auto(Estimate):
-    scene_wide_stages = (*Estimate.scene_wide_stages, "openness", "haze_level", "evenness")
+    scene_wide_stages = (
+        *Estimate.scene_wide_stages,
+        *("haziest", "lamps", "bright_sky", "haze_level", "floors", "black_point"),
+    )
+    spares_sky = True
     patch, knee = property(common.patch), property(common.knee)
     radius = property(lambda self: common.radius(self, 26))
     sky_steps = common.sky_steps
-
-    def reduced(self, values: np.ndarray) -> np.ndarray:
-        """A map of the working grid on the survey's; one that is constant stays as it is."""
-        return (
-            values
-            if values.shape[-2:] == (1, 1)
-            else shrink(values, fitted(self.scene.grid, _SURVEY_SIZE))
-        )
-
-    @stage
-    def survey(self) -> np.ndarray:
-        return self.reduced(self.scene.planes)
-
-    @property
-    def window(self) -> int:
-        longest = max(self.scene.size)
-        return patch_for(self["patch_size"], longest, _WIDER * max(self.survey.shape[1:]) / longest)
-
-    @stage
-    def spared(self) -> np.ndarray:
-        """From 0 to 1: how surely each cell is sky."""
-        return self.sky.astype(np.float32) if self.sky_is_corrected else self.sky_belief
 
     @stage
     def ground(self) -> np.ndarray:
         """From 0 to 1: how much each cell of the survey may say about the haze."""
         valid = True if self.scene.valid is None else self.scene.valid
-        return self.reduced((1 - self.spared) * valid)
+        return self.scene.surveyed((1 - self.sky_belief) * valid)
+
+    # The airlight
 
     @stage
-    def openness(self) -> float:
-        """From 0, with no sky in view, to 1. Painting leaves it be, so that strokes stay local."""
-        return min(float(self.scene.with_data(self.sky_belief).mean()) / _OPEN_SKY_SHARE, 1)
-
-    @property
-    def bright_sky(self) -> float:
-        """From 0 to 1: whether the scene lies under a sky that is both wide and nearly white."""
-        return float(self.openness * np.interp(self.airlight.min(), _BRIGHT_AIRLIGHT, (0, 1)))
-
-    @stage
-    def texture(self) -> np.ndarray:
-        return veil.texture(self.survey.mean(axis=0), self.window)
+    def haziest(self) -> np.ndarray:
+        if (given := common.given_airlight(self)) is not None:
+            return given
+        survey, dark = self.scene.survey, self["dark_channel"]
+        dark = minimum_filter(survey, 5) if dark is None else self.scene.surveyed(dark)
+        colour = airlight.haziest_colour(survey, dark * self.scene.valid_at(dark.shape))
+        airlight.warn_if_burnt_out(survey, colour)
+        return airlight.as_blue_as_shadows(colour, survey, self.ground, 9)
 
     @stage
-    def airlight_cells(self) -> np.ndarray:
-        dark = self["dark_channel"]
-        if dark is None:
-            dark = enlarge(dark_channel(self.survey, self.window), self.scene.grid)
-        return airlight.haziest_cells(self.scene.planes, dark, self.scene.valid)
+    def lamps(self) -> np.ndarray:
+        return light.lamplight(self.scene.survey, self.haziest) * (self["airlight"] == "auto")
+
+    @stage
+    def open_air(self) -> np.ndarray:
+        grey = self.scene.survey.mean(axis=0)
+        return light.open_air(grey, float(self.haziest.mean()), 1 - self.ground)
+
+    @stage
+    def field(self) -> np.ndarray:
+        if self["airlight"] != "auto":
+            return self.haziest.astype(np.float32)[:, None, None]
+        return light.field(self.scene.survey, self.haziest, self.lamps, self.open_air, self.ground)
 
     @stage
     def airlight(self) -> np.ndarray:
-        colour = common.chosen_airlight(self)
-        if self["airlight"] != "auto":
-            return colour
-        return airlight.as_blue_as_shadows(colour, self.survey, self.ground, self.window)
+        """A lamp is not the airlight, so among lamps it is the mean of the field."""
+        return self.haziest + self.lamps[0] * (self.field.mean(axis=(1, 2)) - self.haziest)
+
+    @stage
+    def airlight_cells(self) -> np.ndarray:
+        return airlight.cells_most_like(self.scene.planes, self.airlight, self.scene.valid)
+
+    @stage
+    def airlight_map(self) -> np.ndarray:
+        return self.by_region(self.region_airlights, self.field, self.patch)
+
+    # The scene
+
+    @property
+    def window(self) -> int:
+        longest, cells = max(self.scene.size), max(self.scene.survey.shape[1:])
+        return patch_for(self["patch_size"], longest, _WIDER * cells / longest)
+
+    @stage
+    def light(self) -> np.ndarray:
+        return self.scene.surveyed(np.maximum(self.airlight_map, DARKEST_AIRLIGHT))
+
+    @stage
+    def relative(self) -> np.ndarray:
+        return self.scene.survey / self.light
+
+    @stage
+    def most_veil(self) -> np.ndarray:
+        return veil.cell_bound(self.scene.survey, self.light, self.scene.hidden_deviation)
+
+    @stage
+    def darkest_nearby(self) -> np.ndarray:
+        return minimum_filter(self.most_veil, self.window)
 
     @stage
     def bound(self) -> np.ndarray:
-        """The most veil that there can be."""
-        light = self.reduced(self.airlight_map)
-        return np.minimum(dark_channel(self.survey, self.window, light), 1)
+        """The opening, which unlike the dark channel does not fatten near things."""
+        return maximum_filter(self.darkest_nearby, self.window)
+
+    @stage
+    def texture(self) -> np.ndarray:
+        return veil.texture(self.relative.mean(axis=0), self.window // 2)
 
     @stage
     def evidence(self) -> np.ndarray:
-        return veil.evidence(self.texture, self.bound, float(self.airlight.mean()))
+        return veil.evidence(self.texture, self.bound)
 
     @stage
     def weights(self) -> np.ndarray:
@@ -100,63 +125,126 @@ class Auto(Estimate):
     @stage
     def haze_level(self) -> float:
         """The mean veil where there is evidence for it."""
-        return float((self.weights * self.bound).sum() / self.weights.sum())
+        return float((self.weights * self.darkest_nearby).sum() / self.weights.sum())
 
     @stage
-    def evenness(self) -> float:
-        featureless = self.bound**4 * (1 - self.evidence) * self.ground
-        return veil.evenness(self.survey, self.airlight, featureless)
+    def surveyed_transmission(self) -> np.ndarray:
+        level, most = float(self.haze_level), self.most_veil
+        cells = veil.believed(self.bound, self.evidence, self.weights, level, self.open_air)
+        cells = veil.along_edges(cells, self.relative, self.evidence * self.weights)
+        touching = (self.ground + 1e-3) * np.exp(4 * (self.bound - most))
+        cells = veil.shared_by_colour(cells, self.relative, most, touching)
+        return veil.transmission_of(cells, level)
 
     @stage
     def prior(self) -> np.ndarray:
-        level = float(self.haze_level)
-        believed = veil.believed(self.bound, self.evidence, self.weights, level)
-        t = veil.transmission_of(believed, level, self.bright_sky)
-        return enlarge(1 - OMEGA * float(self.evenness) * (1 - t), self.scene.grid)
+        return enlarge(self.surveyed_transmission, self.scene.grid)
 
     @stage
-    def coarse(self) -> np.ndarray:
-        """One value for the whole sky, since any change across it would show as a halo."""
-        transmission = common.with_repainted_regions(self, self.prior)
-        usual = (self.spared * transmission).sum() / (self.spared.sum() + 1e-6)
-        level = max(usual, SPARED_SKY)
-        # What a person adds to the sky is never cleared harder for it.
-        target = np.where(self.found_sky, level, np.maximum(transmission, level))
-        return transmission + self.spared * (target - transmission)
+    def levelled(self) -> np.ndarray:
+        return common.with_repainted_regions(self, self.prior)
 
     @stage
-    def refined(self) -> np.ndarray:
-        kind, scene = self["refinement"], self.scene
-        epsilon = 0.02 if self["epsilon"] == "auto" and kind == "guided" else self["epsilon"]
-        sizes = {"radius": self.radius, "epsilon": epsilon, "reduced": scene.scale < 1}
-        linear = refinement.refined(scene.colours, self.coarse, kind, sky=self.sky, **sizes)
-        return refinement.for_bands(linear, len(scene.planes))
+    def spared(self) -> np.ndarray:
+        """From 0 to 1: how surely each cell is sky."""
+        painted = self.sky * np.where(self.found_sky, self.sky_belief, np.float32(1))
+        return painted if self.sky_is_corrected else self.sky_belief
 
     @stage
     def scene_refined(self) -> np.ndarray:
-        cells = np.where(self.sky, SKY, self.coarse)
-        linear = guided_coefficients(self.scene.grey, cells, 1, 2e-5)
-        return refinement.for_bands(linear, len(self.scene.planes))
+        """What a person has changed in the coarse map is changed in the scene's too."""
+        cells = (self.levelled + (self.coarse - self.restrained)).clip(SKY, 1)
+        return self._fitted(cells + ramp(self.spared, 0, 1 / 3) * (SKY - cells), _SHARP_EPSILON)
+
+    # What recovery divides by
+
+    @stage
+    def bright_sky(self) -> float:
+        """From 0 to 1: whether the scene lies under a sky that is both wide and nearly white."""
+        wide = ramp(self.scene.with_data(self.sky_belief).mean(), 0, _OPEN_SKY_SHARE)
+        return wide * ramp(self.haziest.min(), *_BRIGHT_AIRLIGHT)
+
+    @stage
+    def floors(self) -> np.ndarray:
+        """The floor that noise demands, and the one that is used."""
+        tinted = max(float(self.lamps[0]), exposure.sandiness(self.haziest))
+        maps = self.texture, self.bound, self.open_air
+        least = restraint.noise_floor(float(self.haziest.mean()), *maps, tinted)
+        return np.minimum([least, least + restraint.BRIGHT_SKY_FLOOR * self.bright_sky], 0.9)
+
+    @stage
+    def black_point(self) -> float:
+        (least, floor), level = map(float, self.floors), float(self.haze_level)
+        ground, left = self.ground > 0.5, restraint.HAZE_LEFT * level + veil.haze_free(level)
+        cells = restraint.floored(self.surveyed_transmission[ground], floor)
+        return max(restraint.black_point(cells, self.most_veil[ground], left), 0.85 * least / floor)
+
+    @stage
+    def sparing(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far open air is spared, and how far anything that was found may be."""
+        air = restraint.spared_air(self.open_air, self.bound, float(self.haze_level))
+        cells = np.stack([air, restraint.clear_of_fog(self.open_air, self.bound)])
+        return tuple(enlarge(cells, self.scene.grid))
+
+    @stage
+    def restrained(self) -> np.ndarray:
+        """One value for the whole sky, since any change across it would show as a halo."""
+        cells = float(self.black_point) * restraint.floored(self.levelled, float(self.floors[1]))
+        usual = float((self.sky_belief * cells).sum() / (self.sky_belief.sum() + 1e-6))
+        level, (air, allowed) = max(usual, restraint.SPARED_SKY), self.sparing
+        share = np.maximum(self.sky_belief, air) * allowed
+        if self.sky_is_corrected:
+            share = np.where(self.sky == self.found_sky, share, self.sky)
+        # Only the sky that was found is ever cleared harder for being sky.
+        return cells + share * (np.where(self.found_sky, level, np.maximum(cells, level)) - cells)
+
+    @stage
+    def coarse(self) -> np.ndarray:
+        return self.restrained
+
+    @stage
+    def refined(self) -> np.ndarray:
+        """Our own map follows edges already. A given one, or a chosen radius, needs the filter."""
+        kind, scene = self["refinement"], self.scene
+        epsilon = _EPSILON if self["epsilon"] == "auto" and kind == "guided" else self["epsilon"]
+        own = kind == "guided" and self["radius"] == "auto"
+        foreign = np.abs(self.coarse - self.restrained) > 1e-3 if "coarse" in self.given else None
+        if own and (foreign is None or not foreign.any()):
+            return self._fitted(self.coarse, epsilon)
+        sizes = {"radius": self.radius, "epsilon": epsilon, "reduced": scene.scale < 1 or own}
+        wide = refinement.refined(scene.grey, self.coarse, kind, sky=self.sky, **sizes)
+        if not own or foreign is None:
+            return wide
+        share = np.minimum(2 * box_mean(foreign, self.radius), 1)
+        return share * wide + (1 - share) * self._fitted(self.coarse, epsilon)
+
+    def _fitted(self, cells: np.ndarray, epsilon: float) -> np.ndarray:
+        """Coefficients that carry a map from the survey's cells on to the pixels' own edges."""
+        radius = max(1, round(max(self.scene.grid) / max(self.scene.survey.shape[1:]) / 2))
+        return guided_coefficients(self.scene.grey, cells, radius, epsilon)
+
+    # The picture
 
     @stage
     def physical_model(self) -> HazeModel:
         return common.inversion(self, self["t0"], self["shadow_guard"])
 
     @stage
-    def exposure(self) -> float:
-        return common.chosen_exposure(self, restored=0.53)
-
-    @stage
     def display_model(self) -> HazeModel:
         if self["exposure"] != "auto":
             return self.physical_model
-        return self.physical_model.held_back(exposure.glare(self.airlight, self.bright_sky))
+        muted = replace(self.physical_model, colour_floor=COLOUR_FLOOR)
+        return muted.held_back(self.bright_sky)
+
+    @stage
+    def exposure(self) -> float:
+        if self["exposure"] != "auto":
+            return self["exposure"]
+        hazy, recovered = common.drafts(self, self.scene.survey, 50)
+        return exposure.keeping_gain(hazy, recovered, float(self.haze_level), self.lamps[1])
 
     @stage
     def balance(self) -> np.ndarray:
-        """Haze lights the scene too, so the automatic exposure removes some of its tint."""
         if self["exposure"] != "auto":
             return super().balance
-        colour = np.maximum(self.airlight, 1e-3)
-        share = TINT_REMOVED * min(2 * float(self.haze_level), 1)
-        return np.clip((colour.mean() / colour) ** share, 1 / MOST_TINT_GAIN, MOST_TINT_GAIN)
+        return exposure.tint_gains(self.field.mean(axis=(1, 2)), self.haze_level, self.lamps[0])

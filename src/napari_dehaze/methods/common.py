@@ -67,7 +67,7 @@ def with_repainted_regions(frame: Estimate, transmission: np.ndarray) -> np.ndar
 def refined(frame: Estimate, coarse: np.ndarray, sky: np.ndarray | None) -> np.ndarray:
     """He's refinement, which keeps the step at a `sky` sharp."""
     scene = frame.scene
-    coefficients = refinement.refined(
+    return refinement.refined(
         scene.grey if frame["guide"] == "grey" else scene.colours,
         coarse,
         frame["refinement"],
@@ -77,7 +77,6 @@ def refined(frame: Estimate, coarse: np.ndarray, sky: np.ndarray | None) -> np.n
         bilateral=frame["bilateral"],
         sky=sky,
     )
-    return refinement.for_bands(coefficients, len(scene.planes))
 
 
 def inversion(frame: Estimate, floor: float, shadow_guard: float) -> HazeModel:
@@ -93,10 +92,15 @@ def knee(frame: Estimate) -> float:
     return exposure.KNEE if frame["exposure"] == "auto" else 1.0
 
 
-def chosen_exposure(frame: Estimate, restored: float = 0.8) -> float:
+def chosen_exposure(frame: Estimate) -> float:
     """The given gain, or else one that gives back a share of the brightness that was lost."""
     if frame["exposure"] != "auto":
         return frame["exposure"]
-    hazy, recovered = frame.display_model.draft(frame.scene.planes, DRAFT_SIZE)
-    valid = ... if frame.scene.valid is None else frame.scene.valid_at(hazy.shape[1:])
-    return exposure.exposure_gain(hazy[:, valid], recovered[:, valid], restored)
+    return exposure.exposure_gain(*drafts(frame, frame.scene.planes, DRAFT_SIZE))
+
+
+def drafts(frame: Estimate, planes: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of a small copy that have data, as (bands, cells), before and after recovery."""
+    hazy, recovered = frame.display_model.draft(planes, longest)
+    valid = frame.scene.valid_at(hazy.shape[1:])
+    return hazy[:, valid], recovered[:, valid]

@@ -11,6 +11,7 @@ from napari_dehaze.stages.white_balance import white_gains
 
 
 class Regional(Estimate):
+    spares_sky = True
     patch, radius = property(common.patch), property(common.radius)
     sky_steps = common.sky_steps  # Section 1.4.1. Every method has the regions of section 1.4.2.
 

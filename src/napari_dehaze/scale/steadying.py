@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.methods import Estimate, estimate
 from napari_dehaze.scale.shots import without_outliers
@@ -20,6 +21,7 @@ _NOISE, _MOTION = 0.02, 0.06
 # Where this share of the surroundings has changed, the haze estimated from them has too.
 _CHANGED_SHARE = 0.25
 
+_LIGHTS = ("haziest", "airlight", "airlight_map")
 _MAPS = ("airlight_map", "refined", "scene_refined", "confidence")
 
 _LEVELLING_SIZE, _LEVELLING_CELLS = 256, 16
@@ -40,9 +42,11 @@ class Anchor:
         if ratio is None:
             return value
         if stage.endswith("refined") and len(value) > 1:
-            return np.concatenate([value[:-1] / ratio, value[-1:]])
-        if stage in ("airlight", "airlight_map") and self.estimate.settings["airlight"] == "auto":
-            return np.minimum(value * (ratio.ravel() if stage == "airlight" else ratio), 1)
+            return np.concatenate(
+                [value[:-1] / (ratio if len(value) > 2 else ratio.mean()), value[-1:]]
+            )
+        if stage in _LIGHTS and self.estimate.settings["airlight"] == "auto":
+            return np.minimum(value * (ratio.ravel() if value.ndim == 1 else ratio), 1)
         return value
 
 
@@ -91,7 +95,7 @@ def _steadied_map(
     grid = max(each.shape[-2:] for each in maps)
     if grid == (1, 1):
         return maps[-1]
-    return _mean(maps, [shrink(share, grid) for share in shares])
+    return _mean([enlarge(each, grid) for each in maps], [shrink(share, grid) for share in shares])
 
 
 def _mean(values: Sequence[Any], weights: Sequence[Any]) -> Any:

@@ -64,7 +64,7 @@ _DECLARED = (
             "For the paper's finder: sky is brighter than this, on average.",
             low=0, high=1),
 
-    Setting("ground_levels", "Ground levels", "regions", int, _all(3),
+    Setting("ground_levels", "Ground levels", "regions", int, _all(4),
             "Number of dark-channel levels into which the ground is split.",
             low=1, high=5),
     Setting("sky_levels", "Sky levels", "regions", int, _all(1),
@@ -117,7 +117,7 @@ _DECLARED = (
             low=0, choices=("auto",)),
     Setting("epsilon", "Smoothness (ε)", "refinement", float, _patch_based("auto"),
             "Edges with less variance than this are smoothed over. 'auto' is 0.001 for the "
-            "guided filter (0.02 in the auto method) and 1e-7 for matting.",
+            "guided filter (0.01 in the auto method) and 1e-7 for matting.",
             low=1e-9, high=1, choices=("auto",)),
     Setting("guide", "Guide", "refinement", str, _he_and_du("color"),
             "Whether refinement follows edges in colour or in brightness alone.",

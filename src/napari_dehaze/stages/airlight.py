@@ -6,9 +6,11 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.kernels.minimum import minimum_filter
+from napari_dehaze.stages.ranges import heights
 
 _HAZIEST_SHARE = 0.001
 _BURNT_OUT = 0.995
+_PREFERENCE_FOR_TOP, _SOFTNESS = 0.2, 0.015
 _RAYLEIGH = np.array([-0.5, 0, 0.5])
 
 
@@ -46,6 +48,20 @@ def haziest_cells(
 def colour_of(planes: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The mean colour of `cells`, a value per band."""
     return planes.reshape(len(planes), -1).take(cells, axis=1).mean(axis=1, dtype=float)
+
+
+def haziest_colour(planes: np.ndarray, dark: np.ndarray) -> np.ndarray:
+    """A soft maximum of `dark`, which prefers the top and passes over burnt-out cells."""
+    scores = dark * (1 - _PREFERENCE_FOR_TOP * heights(dark))
+    scores[planes.max(axis=0) >= _BURNT_OUT] /= 2
+    weights = np.exp((scores / max(float(scores.max()), 1e-3) - 1) / _SOFTNESS).ravel()
+    return (planes.reshape(len(planes), -1) * weights).sum(1, float) / weights.sum(dtype=float)
+
+
+def cells_most_like(planes: np.ndarray, colour: np.ndarray, where: np.ndarray | None) -> np.ndarray:
+    """Flat indices of the cells in which an airlight is seen most purely."""
+    likeness = 1 - np.abs(planes - colour[:, None, None])
+    return haziest_cells(planes, minimum_filter(likeness, 5), where)
 
 
 def warn_if_burnt_out(planes: np.ndarray, airlight: np.ndarray) -> None:

@@ -46,8 +46,9 @@ def in_place(found: np.ndarray, given: np.ndarray) -> np.ndarray | None:
 def paint(values: dict[int, np.ndarray], regions: np.ndarray, rest: np.ndarray) -> np.ndarray:
     """Planes that hold each labelled region's values, and `rest` elsewhere."""
     labels, places = numbered(regions)
-    table = np.array([values.get(label, rest) for label in labels.tolist()], np.float32)
-    return table.T.take(places, axis=1)
+    table = [values.get(label, np.full(len(rest), np.nan)) for label in labels.tolist()]
+    planes = np.array(table, np.float32).T.take(places, axis=1)
+    return np.where(np.isnan(planes), rest, planes)
 
 
 def blend_along_edges(planes: np.ndarray, grey: np.ndarray, radius: int) -> np.ndarray:

@@ -88,13 +88,6 @@ def surroundings(values: np.ndarray, weights: np.ndarray, reach: int, scene: flo
     return enlarge(near[0] / np.maximum(near[1], 1e-9), values.shape)
 
 
-def for_bands(coefficients: np.ndarray, bands: int) -> np.ndarray:
-    """Spread the one slope of a grey guide, the mean of the bands, over those bands."""
-    if len(coefficients) != 2 or bands == 1:
-        return coefficients
-    return np.stack([coefficients[0] / bands] * bands + [coefficients[1]])
-
-
 def check_matting_fits(grid: Size) -> None:
     """Refuse at once a matting system that is too slow to solve, or too large for memory."""
     import psutil

@@ -6,7 +6,9 @@ from scipy import ndimage
 
 from napari_dehaze.kernels.box import box_mean, guided_filter
 from napari_dehaze.kernels.grid import enlarge_labels
+from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
 from napari_dehaze.kernels.shrink import fitted, shrink
+from napari_dehaze.stages.ranges import heights
 
 BINS = 64
 # Values closer than this differ only by rounding.
@@ -14,9 +16,11 @@ LEAST_SPREAD = 1e-5
 # Tidy regions are found on a grid with this longest side.
 SIDE = 128
 # A smaller share of the picture joins a neighbour.
-SMALLEST_SHARE = 0.025
+SMALLEST_SHARE = 0.01
 # A level may lie in several places, such as both sides of a street.
-SPARE_REGIONS = 3
+SPARE_REGIONS = 4
+# Of two places with one dark channel, the lower is likelier to be pale ground than haze.
+RECESSION = 0.15
 
 
 def find_regions(
@@ -52,13 +56,17 @@ def _whole_regions(
     size = dark.shape[0], dark.shape[1]
     grid = fitted(size, SIDE)
     colours, share, amount = (shrink(m, grid) for m in (planes, side, dark * side))
-    radius = max(1, max(grid) // 24)
+    radius = max(1, max(grid) // 40)
     inside = share >= share.max() / 2
     haze = box_mean(amount, radius // 2) / np.maximum(box_mean(share, radius // 2), 1e-6)
+    # An opening removes pale things. Its wider second step undoes the dark channel's fattening.
+    haze = minimum_filter(np.where(inside, haze, 1), 2 * radius + 1)
+    haze = maximum_filter(haze * inside, 2 * radius + 3)
+    haze -= RECESSION * heights(haze) * (np.ptp(haze[inside]) > LEAST_SPREAD)
     classes = np.digitize(haze, otsu_thresholds(haze[inside], levels))
 
     # Cells of like colour vote together, which moves each border onto an edge of the picture.
-    epsilon = 0.003 * float(colours.var()) + 1e-8
+    epsilon = 0.001 * float(colours.var()) + 1e-8
     for _ in range(2):
         members = (inside & (classes == level) for level in range(levels))
         votes = np.stack([guided_filter(colours, member, radius, epsilon) for member in members])

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from napari_dehaze.stages.ranges import quantile
 from napari_dehaze.stages.sky.masks import upper_part
-from napari_dehaze.stages.sky.view import View, quantile, slope, soften
+from napari_dehaze.stages.sky.view import View, slope, soften
 
 SMALLEST_SHARE = 0.002
 LEAST_EVIDENCE = 14.7

@@ -8,11 +8,12 @@ gaps between branches and the exact outline are found. `fog` adds a blank sky, a
 import numpy as np
 from scipy import ndimage
 
+from napari_dehaze.stages.ranges import quantile
 from napari_dehaze.stages.sky.evidence import belief
 from napari_dehaze.stages.sky.fog import blank_sky, horizon
 from napari_dehaze.stages.sky.masks import grown, hanging, joined, opened, upper_part
 from napari_dehaze.stages.sky.outline import Limits, outline
-from napari_dehaze.stages.sky.view import SOLID, WEAKEST_CHANNEL_WEIGHT, View, quantile
+from napari_dehaze.stages.sky.view import SOLID, WEAKEST_CHANNEL_WEIGHT, View
 
 # Edges as shares of the scene's contrast: one that ends a column, one too sharp for any cloud,
 # and one that even a sky with no skyline may hold.

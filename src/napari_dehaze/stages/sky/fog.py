@@ -3,8 +3,9 @@
 import numpy as np
 
 from napari_dehaze.kernels.grid import sample
+from napari_dehaze.stages.ranges import quantile
 from napari_dehaze.stages.sky.masks import grown, joined, opened
-from napari_dehaze.stages.sky.view import View, quantile
+from napari_dehaze.stages.sky.view import View
 
 # As shares of white: the edges of a blank cell, and how far a cell and a pixel may be off colour.
 BLANK_EDGE, CELL_TOLERANCE, PIXEL_TOLERANCE = 0.003, 0.008, 0.02

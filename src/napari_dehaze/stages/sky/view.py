@@ -91,12 +91,6 @@ def soften(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def quantile(values: np.ndarray, share: float) -> float:
-    """The value with this share of the others below it."""
-    rank = int(share * values.size)
-    return float(np.partition(values, rank)[rank])
-
-
 def _falloff(count: int, reach: float) -> np.ndarray:
     """Weights between cells in a line. They never reach zero, so every cell gets a value."""
     cells = np.arange(count) / reach
