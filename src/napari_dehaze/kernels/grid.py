@@ -38,7 +38,8 @@ def enlarge(planes: np.ndarray, size: Size) -> np.ndarray:
             first, second, weight = neighbours(0, length, length, planes.shape[axis])
             before = planes.take(first, axis)
             weight = weight if axis == -1 else weight[:, None]
-            planes = before + weight * (planes.take(second, axis) - before)
+            planes = weight * (planes.take(second, axis) - before)
+            planes += before
     return planes
 
 

@@ -9,21 +9,19 @@ import numpy as np
 
 from napari_dehaze.kernels.compiling import frozen, inner, kernel
 
-_SWEEPS = 10
-
 
 def least_squares(
-    target: np.ndarray, weights: np.ndarray, down: np.ndarray, across: np.ndarray
+    target: np.ndarray, weights: np.ndarray, down: np.ndarray, across: np.ndarray, sweeps: int = 10
 ) -> np.ndarray:
     """The u that minimises Σ weights·(u − target)² + Σ link·(difference of neighbours)².
 
     `down` links each row to the next, and `across` each column. `weights` must be positive.
-    The answer is good to about a hundredth of the range of `target`.
+    Ten `sweeps` are good to about a hundredth of the range of `target`; weak links need fewer.
     """
     least = float(weights.min())
     most = max(float(down.max(initial=0)), float(across.max(initial=0)), least)
     # A sweep removes the error at the scale whose stiffness is near its shift.
-    shifts = np.geomspace(most, max(least, most * 1e-3), _SWEEPS)
+    shifts = np.geomspace(most, max(least, most * 1e-3), sweeps)
     inputs = (weights / 2, weights * target, down, across.T, shifts)
     halves, pulls, down, across, shifts = (frozen(each, np.float32) for each in inputs)
     solution = np.array(target, np.float32, order="C")

@@ -180,19 +180,18 @@ class Auto(Estimate):
         return max(restraint.black_point(cells, self.most_veil[ground], left), 0.85 * least / floor)
 
     @stage
-    def sparing(self) -> tuple[np.ndarray, np.ndarray]:
-        """How far open air is spared, and how far anything that was found may be."""
-        air = restraint.spared_air(self.open_air, self.bound, float(self.haze_level))
-        cells = np.stack([air, restraint.clear_of_fog(self.open_air, self.bound)])
-        return tuple(enlarge(cells, self.scene.grid))
+    def sparing(self) -> np.ndarray:
+        air, allowed = enlarge(
+            restraint.sparing(self.open_air, self.bound, float(self.haze_level)), self.scene.grid
+        )
+        return np.maximum(self.sky_belief, air) * allowed
 
     @stage
     def restrained(self) -> np.ndarray:
         """One value for the whole sky, since any change across it would show as a halo."""
         cells = float(self.black_point) * restraint.floored(self.levelled, float(self.floors[1]))
         usual = float((self.sky_belief * cells).sum() / (self.sky_belief.sum() + 1e-6))
-        level, (air, allowed) = max(usual, restraint.SPARED_SKY), self.sparing
-        share = np.maximum(self.sky_belief, air) * allowed
+        level, share = max(usual, restraint.SPARED_SKY), self.sparing
         if self.sky_is_corrected:
             share = np.where(self.sky == self.found_sky, share, self.sky)
         # Only the sky that was found is ever cleared harder for being sky.

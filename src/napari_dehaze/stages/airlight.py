@@ -97,9 +97,8 @@ def as_blue_as_shadows(
     shadows = np.stack([minimum_filter(plane, patch) for plane in planes])
     dark = shadows.min(axis=0)
     weights = weights * dark + 1e-9
-    red, blue, level = (
-        np.average(m, weights=weights) + 1e-3 for m in (shadows[0], shadows[2], dark)
-    )
+    weights /= weights.sum()
+    red, blue, level = (float((m * weights).sum()) + 1e-3 for m in (shadows[0], shadows[2], dark))
     bluer = max(np.log(blue / red * airlight[0] / airlight[2]), 0)
     tuned = airlight * np.exp(_RAYLEIGH * bluer * max(1 - level / airlight.min(), 0))
     return tuned / max(tuned.max(), 1)

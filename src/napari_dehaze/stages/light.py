@@ -36,7 +36,7 @@ def lamplight(planes: np.ndarray, haziest: np.ndarray) -> np.ndarray:
     """Two numbers from 0 to 1: how surely the `haziest` colour is a lamp's, and it is night."""
     top = planes[:, : planes.shape[1] // 3 + 1].max(axis=0)
     lamplit = ramp(quantile(top, 0.75) / max(haziest.max(), DARKEST_AIRLIGHT), *_OUTSHONE)
-    return np.array([lamplit, lamplit * ramp(quantile(planes[:, ::2, ::2].mean(0), 0.5), *_DARK)])
+    return np.array([lamplit, lamplit * ramp(quantile(planes[:, ::4].mean(axis=0), 0.5), *_DARK)])
 
 
 def field(
@@ -68,12 +68,15 @@ def _lit_by_glow(light: np.ndarray, cells: np.ndarray, lamplit: float, night: fl
 
 def _tint(relative: np.ndarray, ground: np.ndarray, grid: tuple[int, int]) -> np.ndarray:
     """The change of hue that leaves shadows grey: their colour, regressed on the veil over them."""
-    shadows = np.stack([minimum_filter(plane, 5)[::2, ::2] for plane in relative])
+    middle = fitted(ground.shape, 2 * _FIELD_SIZE)
+    shadows = shrink(np.stack([minimum_filter(plane, 5) for plane in relative]), middle)
     veil = shadows.mean(axis=0)
     shadows -= veil
-    weights = veil * ground[::2, ::2] * np.exp(np.square(shadows).sum(axis=0) / -_OBJECT_COLOUR)
+    weights = (
+        veil * shrink(ground, middle) * np.exp(np.square(shadows).sum(axis=0) / -_OBJECT_COLOUR)
+    )
     terms = np.concatenate([shadows, veil[None]]) * weights
-    sums = _blurred(enlarge(shrink(terms, fitted(veil.shape, _FIELD_SIZE)), grid), 6)
+    sums = _blurred(shrink(terms, grid), 6)
     tint = sums[:-1] / (sums[-1] + 0.02)
     blue = _BLUE * np.maximum(tint[2] - tint[0], 0) / 2 if len(tint) == 3 else 0
     return _OTHER_TINTS * tint + (1 - _OTHER_TINTS) * blue

@@ -6,6 +6,7 @@ Dividing by the true t would turn a sky, or flat fog, into grain and bands.
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.stages.ranges import quantile, ramp
 
 SPARED_SKY = 0.66
@@ -41,13 +42,13 @@ def black_point(transmission: np.ndarray, most_veil: np.ndarray, left: float) ->
     return min(quantile((1 - most_veil) / transmission, 1 - BLACK_SHARE) / (1 - left), 1)
 
 
-def spared_air(air: np.ndarray, bound: np.ndarray, level: float) -> np.ndarray:
-    """From 0 to 1: wide open air, which is spared in part even if no sky was found in it."""
-    wide = box_mean(box_mean(air * ramp(bound, 0.5, 0.65), 5), 5)
-    return _AIR_SPARED * ramp(level, 0.8, 0.6) * np.square(wide)
+def sparing(air: np.ndarray, bound: np.ndarray, level: float) -> np.ndarray:
+    """Two small planes, from 0 to 1: how far open air is spared, and how far anything may be.
 
-
-def clear_of_fog(air: np.ndarray, bound: np.ndarray) -> np.ndarray:
-    """0 beside ground that fades into the sky, where a step in t would invent a bank of fog."""
-    dense = box_mean(box_mean((1 - air) * ramp(bound, *_DENSE_VEIL), 8), 8)
-    return np.maximum(1 - _FADE * dense, 0)
+    Wide open air is spared in part even if no sky was found in it. Nothing is spared beside ground
+    that fades into the sky, where a step in t would invent a bank of fog.
+    """
+    cells = np.stack([air * ramp(bound, 0.5, 0.65), (1 - air) * ramp(bound, *_DENSE_VEIL)])
+    wide, dense = shrink(cells, fitted(air.shape, 64))
+    spared = _AIR_SPARED * ramp(level, 0.8, 0.6) * np.square(box_mean(box_mean(wide, 1), 2))
+    return np.stack([spared, np.maximum(1 - _FADE * box_mean(box_mean(dense, 2), 3), 0)])

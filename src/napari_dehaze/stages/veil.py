@@ -67,7 +67,7 @@ def along_edges(veil: np.ndarray, relative: np.ndarray, say: np.ndarray) -> np.n
     """Spread from the cells that have a `say`, as far as the next change of colour."""
     steps = (np.abs(np.diff(relative, axis=axis)).mean(axis=0) for axis in (1, 2))
     down, across = (_STIFFNESS * np.exp(step / -_EDGE) + 1e-3 for step in steps)
-    return least_squares(veil, say + _LEAST_SAY, down, across)
+    return least_squares(veil, say + _LEAST_SAY, down, across, sweeps=5)
 
 
 def shared_by_colour(

@@ -37,7 +37,7 @@ def _evidence(
 ) -> float:
     """Higher for sky. `cast` is how much bluer than red the rest of the scene is."""
     upper = upper_part(stretch)
-    red, green, blue = np.broadcast_to(colours[:, upper].mean(1), 3) / contrast
+    red, green, blue = np.broadcast_to((colours * upper).sum((1, 2)) / upper.sum(), 3) / contrast
     brightness = colours[-1] / contrast
 
     # The sky is the light source: it outshines what lies under it, above all in blue.

@@ -27,7 +27,9 @@ def blank_sky(planes: np.ndarray, view: View) -> np.ndarray:
     nothing = np.zeros(planes.shape[1:], np.float32)
     if seeds.mean() <= _AREA[0]:
         return nothing
-    colour = np.median(view.colours[:, seeds][:, ::3], axis=1)[:, None, None]
+    colour = np.median(
+        view.colours.reshape(len(planes), -1)[:, np.flatnonzero(seeds)[::7]], axis=1
+    )[:, None, None]
     alike = np.abs(view.colours - colour).max(axis=0) < CELL_TOLERANCE
     sure = np.interp(seeds.mean(), _AREA, (0, 1)) * np.interp(
         alike[seeds].mean(), _SAMENESS, (0, 1)
