@@ -14,7 +14,7 @@ def grain(image):
 
 
 def test_the_picture_follows_from_the_maps():
-    result = nd.dehaze(HAZY, exposure=1)
+    result = nd.dehaze(HAZY, exposure=1, airlight=AIRLIGHT)
     t = np.maximum(result.transmission, 0.1)[..., None]
     expected = np.clip((HAZY - result.airlight) / t + result.airlight, 0, 1)
     np.testing.assert_allclose(result.image, expected, atol=1e-4)

@@ -17,8 +17,9 @@ def estimated(image=HAZY, method="auto", **values):
 
 
 def test_values_at_a_pixel_are_those_of_the_maps():
-    result = dehaze(HAZY, working_size=64)
-    values = inspection.values_at(estimated(working_size=64), HAZY, 90, 33)
+    settings = {"working_size": 64, "airlight": (0.8, 0.85, 0.9)}
+    result = dehaze(HAZY, **settings)
+    values = inspection.values_at(estimated(**settings), HAZY, 90, 33)
     expected = {
         "I": HAZY[90, 33] / 255,
         "t": [result.transmission[90, 33]],

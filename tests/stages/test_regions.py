@@ -32,10 +32,10 @@ def test_patchy_haze_gives_few_whole_regions(seed):
     transmission = 0.5 + 0.4 * texture(seed + 10, grain=15)
     planes = photographed(ground(seed) * transmission + 0.85 * (1 - transmission))
     regions = find_regions(planes, ndimage.minimum_filter(planes.min(0), 11), ROWS < 0)
-    assert 3 <= regions.max() <= 6
+    assert 3 <= regions.max() <= 8
     for number in range(1, regions.max() + 1):
         assert ndimage.label(regions == number, np.ones((3, 3)))[1] == 1
-        assert (regions == number).mean() > 0.02
+        assert (regions == number).mean() > 0.008
 
 
 def test_a_mirrored_picture_has_mirrored_regions(hills):

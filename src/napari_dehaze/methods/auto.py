@@ -29,7 +29,7 @@ _SHARP_EPSILON, _EPSILON = 2e-5, 0.01
 class Auto(Estimate):
     scene_wide_stages = (
         *Estimate.scene_wide_stages,
-        *("haziest", "lamps", "bright_sky", "haze_level", "floors", "black_point"),
+        *("haziest", "lamps", "field", "bright_sky", "haze_level", "floors", "black_point"),
     )
     spares_sky = True
     patch, knee = property(common.patch), property(common.knee)
@@ -60,8 +60,8 @@ class Auto(Estimate):
 
     @stage
     def open_air(self) -> np.ndarray:
-        grey = self.scene.survey.mean(axis=0)
-        return light.open_air(grey, float(self.haziest.mean()), 1 - self.ground)
+        grey, sky = self.scene.survey.mean(axis=0), self.scene.surveyed(self.sky_belief)
+        return light.open_air(grey, float(self.haziest.mean()), sky)
 
     @stage
     def field(self) -> np.ndarray:

@@ -21,7 +21,7 @@ _NOISE, _MOTION = 0.02, 0.06
 # Where this share of the surroundings has changed, the haze estimated from them has too.
 _CHANGED_SHARE = 0.25
 
-_LIGHTS = ("haziest", "airlight", "airlight_map")
+_LIGHTS = ("haziest", "field", "airlight", "airlight_map")
 _MAPS = ("airlight_map", "refined", "scene_refined", "confidence")
 
 _LEVELLING_SIZE, _LEVELLING_CELLS = 256, 16
