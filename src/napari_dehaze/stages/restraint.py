@@ -12,12 +12,12 @@ from napari_dehaze.stages.ranges import quantile, ramp
 SPARED_SKY = 0.66
 # The floor on t, and what is added to it: for a black airlight, since the exposure will raise the
 # noise; for featureless ground; for lamps or sand, where one band is nearly empty.
-LEAST_FLOOR, DIM_FLOOR, FLAT_FLOOR, TINTED_FLOOR = 0.05, 0.3, 0.15, 0.2
-BRIGHT_SKY_FLOOR = 0.38  # keeps the far distance as pale as the sky above it
+LEAST_FLOOR, DIM_FLOOR, FLAT_FLOOR, TINTED_FLOOR = 0.03, 0.3, 0.17, 0.22
+BRIGHT_SKY_FLOOR = 0.41  # keeps the far distance as pale as the sky above it
 _FLAT_TEXTURE = 0.005
 # The share of the ground that may reach black, and the haze left on it per unit of haze level.
-BLACK_SHARE, HAZE_LEFT = 0.08, 0.23
-_AIR_SPARED, _DENSE_VEIL, _FADE = 0.6, (0.8, 0.95), 2.8
+BLACK_SHARE, HAZE_LEFT = 0.11, 0.23
+_AIR_SPARED, _DENSE_VEIL, _FADE = 0.72, (0.8, 0.95), 2.8
 
 
 def noise_floor(

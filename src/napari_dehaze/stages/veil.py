@@ -17,15 +17,15 @@ from napari_dehaze.stages.refinement import surroundings
 
 HALF_EVIDENCE = 0.45  # the contrast, once dehazed, at which a patch is half believed
 # The share of an unbacked veil that is believed anyway: per unit of haze level, and at the top.
-BENEFIT_OF_DOUBT, BENEFIT_AT_TOP = 0.3, 0.4
+BENEFIT_OF_DOUBT, BENEFIT_AT_TOP = 0.45, 0.4
 RECESSION = 0.23  # how much more veil is expected at the top of a picture than at its bottom
-SCENE_WEIGHT = 0.06
+SCENE_WEIGHT = 0.12
 # Smoothing: its stiffness, the change of colour that stops it, and an unbacked cell's say.
 _STIFFNESS, _EDGE, _LEAST_SAY = 1.5, 0.02, 0.04
 LIKE_COLOURS = 0.36  # more follows edges better, and lets more texture into the map
 _HUES, _SHADES = 11, 48
 # The darkest things in a clear scene, as a share of the airlight; more where there is no haze.
-DARKEST, HAZE_FREE_DARKEST, HAZE_FREE_LEVEL = 0.14, 0.15, 0.15
+DARKEST, HAZE_FREE_DARKEST, HAZE_FREE_LEVEL = 0.15, 0.2, 0.15
 
 
 def cell_bound(planes: np.ndarray, light: np.ndarray, hidden: np.ndarray) -> np.ndarray:
@@ -114,9 +114,9 @@ def transmission_of(veil: np.ndarray, level: float) -> np.ndarray:
     return ((1 - veil) / (1 - DARKEST - haze_free(level))).clip(0.02, 1)
 
 
-def confidence(relative: np.ndarray, transmission: np.ndarray, patch: int = 9) -> np.ndarray:
+def confidence(relative: np.ndarray, transmission: np.ndarray) -> np.ndarray:
     """From 0 to 1: low where a veil has no contrast behind it, or a patch holds nothing dark."""
     veil = 1 - transmission.clip(0, 1)
-    unbacked = veil * (1 - evidence(texture(relative.mean(axis=0), patch), veil, 0.15))
-    unexplained = box_mean(minimum_filter(relative, 3), patch // 4) - veil
-    return (1 - unbacked) * ramp(unexplained, 0.4, -0.1)
+    unbacked = veil * (1 - evidence(texture(relative.mean(axis=0), 9), veil, 0.25))
+    unexplained = box_mean(minimum_filter(relative, 5), 3) - veil
+    return np.sqrt((1 - unbacked) * ramp(unexplained, 0.5, 0.05))
