@@ -37,10 +37,13 @@ class Auto(Estimate):
     sky_steps = common.sky_steps
 
     @stage
+    def surveyed_sky(self) -> np.ndarray:
+        return self.scene.surveyed(self.sky_belief)
+
+    @stage
     def ground(self) -> np.ndarray:
         """From 0 to 1: how much each cell of the survey may say about the haze."""
-        valid = True if self.scene.valid is None else self.scene.valid
-        return self.scene.surveyed((1 - self.sky_belief) * valid)
+        return (1 - self.surveyed_sky) * self.scene.valid_at(self.surveyed_sky.shape)
 
     # The airlight
 
@@ -60,14 +63,18 @@ class Auto(Estimate):
 
     @stage
     def open_air(self) -> np.ndarray:
-        grey, sky = self.scene.survey.mean(axis=0), self.scene.surveyed(self.sky_belief)
-        return light.open_air(grey, float(self.haziest.mean()), sky)
+        grey = self.scene.survey.mean(axis=0)
+        return light.open_air(grey, float(self.haziest.mean()), self.surveyed_sky)
+
+    @stage
+    def sure_air(self) -> np.ndarray:
+        return light.if_wide(self.open_air, self.surveyed_sky)
 
     @stage
     def field(self) -> np.ndarray:
         if self["airlight"] != "auto":
             return self.haziest.astype(np.float32)[:, None, None]
-        return light.field(self.scene.survey, self.haziest, self.lamps, self.open_air, self.ground)
+        return light.field(self.scene.survey, self.haziest, self.lamps, self.sure_air, self.ground)
 
     @stage
     def airlight(self) -> np.ndarray:
@@ -130,7 +137,7 @@ class Auto(Estimate):
     @stage
     def surveyed_transmission(self) -> np.ndarray:
         level, most = float(self.haze_level), self.most_veil
-        cells = veil.believed(self.bound, self.evidence, self.weights, level, self.open_air)
+        cells = veil.believed(self.bound, self.evidence, self.weights, level, self.sure_air)
         cells = veil.along_edges(cells, self.relative, self.evidence * self.weights)
         touching = (self.ground + 1e-3) * np.exp(4 * (self.bound - most))
         cells = veil.shared_by_colour(cells, self.relative, most, touching)
@@ -154,7 +161,7 @@ class Auto(Estimate):
     def scene_refined(self) -> np.ndarray:
         """What a person has changed in the coarse map is changed in the scene's too."""
         cells = (self.levelled + (self.coarse - self.restrained)).clip(SKY, 1)
-        return self._fitted(cells + ramp(self.spared, 0, 1 / 3) * (SKY - cells), _SHARP_EPSILON)
+        return self._fitted(cells + ramp(self.spared, 0, 0.5) * (SKY - cells), _SHARP_EPSILON)
 
     # What recovery divides by
 
@@ -175,7 +182,10 @@ class Auto(Estimate):
     @stage
     def black_point(self) -> float:
         (least, floor), level = map(float, self.floors), float(self.haze_level)
-        ground, left = self.ground > 0.5, restraint.HAZE_LEFT * level + veil.haze_free(level)
+        ground, left = (
+            self.ground > 0.5,
+            restraint.haze_left(level, self.bright_sky) + veil.haze_free(level),
+        )
         cells = restraint.floored(self.surveyed_transmission[ground], floor)
         return max(restraint.black_point(cells, self.most_veil[ground], left), 0.85 * least / floor)
 

@@ -10,7 +10,7 @@ from napari_dehaze.stages.ranges import heights
 
 _HAZIEST_SHARE = 0.001
 _BURNT_OUT = 0.995
-_PREFERENCE_FOR_TOP, _SOFTNESS = 0.2, 0.015
+_PREFERENCE_FOR_TOP, _SOFTNESS = 0.17, 0.015
 _RAYLEIGH = np.array([-0.5, 0, 0.5])
 
 

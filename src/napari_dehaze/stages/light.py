@@ -15,13 +15,14 @@ from napari_dehaze.stages.ranges import heights, quantile, ramp
 
 _FIELD_SIZE = 32
 _FAINT_DETAIL = 0.007  # as a share of the airlight; more than this ends the open air
+_WIDE = (0.17, 0.3)  # as a share of the picture
 # From day to lamplight: the top of the picture over its haziest spot. To night: its median too.
 _OUTSHONE, _DARK = (0.8, 0.6), (0.5, 0.35)
 _GLOW_COLOUR, _GLOW_GAIN, _GLOW_OFFSET = 0.7, 1.3, 0.15
 # Blue over shadows is the haze's own. Any other tint is as likely to be that of the objects.
-_OTHER_TINTS, _OBJECT_COLOUR = 0.5, 0.02
+_OTHER_TINTS, _OBJECT_COLOUR = 0.8, 0.003
 _BLUE = np.array([-1, 0, 1], np.float32)[:, None, None]
-_MOST_VIGNETTE, _FOLLOWED = 0.5, 0.9
+_MOST_VIGNETTE, _FOLLOWED = 0.5, 0.85
 
 
 def open_air(grey: np.ndarray, level: float, sky: np.ndarray) -> np.ndarray:
@@ -30,6 +31,11 @@ def open_air(grey: np.ndarray, level: float, sky: np.ndarray) -> np.ndarray:
     detail[:3] = detail[:4][-1]  # windows cut by the border see a gradient as detail
     blank = minimum_filter(1 / (1 + np.square(np.square(np.maximum.accumulate(detail)))), 5)
     return np.maximum(blank * ramp(heights(grey), 2 / 3, 1 / 3), sky)
+
+
+def if_wide(air: np.ndarray, sky: np.ndarray) -> np.ndarray:
+    """`air`, or only the `sky` if it is so narrow that it may be a ceiling or a smooth thing."""
+    return np.maximum(air * ramp(air.mean(), *_WIDE), sky)
 
 
 def lamplight(planes: np.ndarray, haziest: np.ndarray) -> np.ndarray:

@@ -13,11 +13,12 @@ SPARED_SKY = 0.66
 # The floor on t, and what is added to it: for a black airlight, since the exposure will raise the
 # noise; for featureless ground; for lamps or sand, where one band is nearly empty.
 LEAST_FLOOR, DIM_FLOOR, FLAT_FLOOR, TINTED_FLOOR = 0.03, 0.3, 0.17, 0.22
-BRIGHT_SKY_FLOOR = 0.41  # keeps the far distance as pale as the sky above it
+BRIGHT_SKY_FLOOR = 0.46  # keeps the far distance as pale as the sky above it
 _FLAT_TEXTURE = 0.005
-# The share of the ground that may reach black, and the haze left on it per unit of haze level.
-BLACK_SHARE, HAZE_LEFT = 0.11, 0.23
-_AIR_SPARED, _DENSE_VEIL, _FADE = 0.72, (0.8, 0.95), 2.8
+# The share of the ground that may reach black; the veil left on it per unit of haze level, and
+# under a bright sky, which lights shadows.
+BLACK_SHARE, HAZE_LEFT, SKYLIT = 0.11, 0.2, 0.05
+_AIR_SPARED, _DENSE_VEIL, _FADE = 0.7, (0.8, 0.95), 2.8
 
 
 def noise_floor(
@@ -33,6 +34,10 @@ def floored(transmission: np.ndarray, floor: float) -> np.ndarray:
     """Eased from `floor` at 0 to 1 at 1. A hard floor would draw a contour in the fog."""
     cubes = floor**3 + (1 - floor**3) * np.square(transmission) * transmission
     return np.exp(np.log(cubes) / 3)
+
+
+def haze_left(level: float, bright_sky: float) -> float:
+    return HAZE_LEFT * level + SKYLIT * float(bright_sky)
 
 
 def black_point(transmission: np.ndarray, most_veil: np.ndarray, left: float) -> float:

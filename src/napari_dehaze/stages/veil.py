@@ -17,12 +17,12 @@ from napari_dehaze.stages.refinement import surroundings
 
 HALF_EVIDENCE = 0.45  # the contrast, once dehazed, at which a patch is half believed
 # The share of an unbacked veil that is believed anyway: per unit of haze level, and at the top.
-BENEFIT_OF_DOUBT, BENEFIT_AT_TOP = 0.45, 0.4
-RECESSION = 0.23  # how much more veil is expected at the top of a picture than at its bottom
+BENEFIT_OF_DOUBT, BENEFIT_AT_TOP = 0.25, 0.4
+RECESSION = 0.28  # how much more veil is expected at the top of a picture than at its bottom
 SCENE_WEIGHT = 0.12
 # Smoothing: its stiffness, the change of colour that stops it, and an unbacked cell's say.
 _STIFFNESS, _EDGE, _LEAST_SAY = 1.5, 0.02, 0.04
-LIKE_COLOURS = 0.36  # more follows edges better, and lets more texture into the map
+LIKE_COLOURS = 0.33  # more follows edges better, and lets more texture into the map
 _HUES, _SHADES = 11, 48
 # The darkest things in a clear scene, as a share of the airlight; more where there is no haze.
 DARKEST, HAZE_FREE_DARKEST, HAZE_FREE_LEVEL = 0.15, 0.2, 0.15
