@@ -27,6 +27,7 @@ class HazeModel:
     gains: np.ndarray = field(default_factory=lambda: np.ones(1, np.float32))  # one, or per band
     floor: float = 0.0  # t0
     colour_floor: float = 0.0  # a t0 for what differs from the airlight in hue, such as noise
+    greying: float = 0.0  # with a colour floor: the share of the airlight's tint that is removed
     shadow_guard: float = 0.0  # t ≥ 1 − guard·min(I/A); at 1 no band falls below black; 0 is off
     knee: float = 1.0  # below 1, highlights are spared, and gains ease off above it; 1 clips
     luminance_only: bool = False
@@ -127,7 +128,7 @@ class HazeModel:
         gains, knee = np.full(len(self.airlight), self.gains, float), self.knee
         # An excess e over the knee becomes e / (1 + bend·e), which takes white × gain to white.
         bends = [(1 / (1 - knee) - 1 / (g - knee)) / span if knee < 1 < g else 0 for g in gains]
-        floors = self.shadow_guard, self.floor, self.colour_floor
+        floors = self.shadow_guard, self.floor, self.colour_floor, self.greying
         scalars = self.encoding.low, span, *floors, knee * span, light[-1]
         per_band = [tuple(map(np.float32, values)) for values in (light[:-1], gains, bends)]
         return Constants._make([*map(np.float32, scalars), *per_band])

@@ -54,6 +54,7 @@ class Constants(NamedTuple):
     shadow_guard: Scalar
     floor: Scalar
     colour_floor: Scalar
+    greying: Scalar
     knee: Scalar
     strength: Scalar
     airlight: tuple[Scalar, ...]
@@ -128,7 +129,8 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
         start: int,
         stop: int,
     ) -> bool:
-        low, span, guard, floor, colour_floor, knee, even_strength, airlight, gains, bends = numbers
+        low, span, guard, floor, colour_floor, greying, knee, even_strength = numbers[:8]
+        airlight, gains, bends = numbers[8:]
         tiny, headroom, black, finite = TINY * span, _LEAST_HEADROOM * span, low + rounding, True
         for y in range(start, stop):
             row, out_row = rows[y], out[y]
@@ -166,16 +168,18 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                     rise = _larger(whiteness, rise)
                     t = np.sqrt(t * t + (ONE - t * t) * rise * rise)
                 inverse = ONE / _larger(t, floor)
-                lift = ONE
+                lift, grey = ONE, ZERO
                 if muted:  # only what lies along the airlight's own colour gets the full gain
-                    lesser = _smaller(inverse, ONE / colour_floor)
-                    lift, inverse = ONE + (values / airs - ONE) * (inverse - lesser), lesser
+                    lesser, along = _smaller(inverse, ONE / colour_floor), values / airs - ONE
+                    greyed = greying * _larger(ONE + along * inverse, ZERO)
+                    lift, grey = ONE + along * (inverse - lesser) - greyed, greyed * airs * per_band
+                    inverse = lesser
                 strength = _between(over, under, light_down, bands, x) if uneven else even_strength
                 before, after, peak = tiny, ZERO, tiny
                 for band in range(bands):
                     value = np.float32(row[channels * x + band]) - low
                     air = _between(over, under, light_down, band, x) if uneven else airlight[band]
-                    clear = (value - air) * inverse + air * lift
+                    clear = (value - air) * inverse + air * lift + grey
                     if graded:
                         clear *= gains[band]
                     if spared:

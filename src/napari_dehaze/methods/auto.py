@@ -61,6 +61,10 @@ class Auto(Estimate):
     def lamps(self) -> np.ndarray:
         return light.lamplight(self.scene.survey, self.haziest) * (self["airlight"] == "auto")
 
+    @property
+    def sand(self) -> float:
+        return light.sandiness(self.haziest) * (1 - self.lamps[0])
+
     @stage
     def open_air(self) -> np.ndarray:
         grey = self.scene.survey.mean(axis=0)
@@ -174,7 +178,7 @@ class Auto(Estimate):
     @stage
     def floors(self) -> np.ndarray:
         """The floor that noise demands, and the one that is used."""
-        tinted = max(float(self.lamps[0]), exposure.sandiness(self.haziest))
+        tinted = max(float(self.lamps[0]), float(self.sand))
         maps = self.texture, self.bound, self.open_air
         least = restraint.noise_floor(float(self.haziest.mean()), *maps, tinted)
         return np.minimum([least, least + restraint.BRIGHT_SKY_FLOOR * self.bright_sky], 0.9)
@@ -191,10 +195,11 @@ class Auto(Estimate):
 
     @stage
     def sparing(self) -> np.ndarray:
-        air, allowed = enlarge(
-            restraint.sparing(self.open_air, self.bound, float(self.haze_level)), self.scene.grid
-        )
-        return np.maximum(self.sky_belief, air) * allowed
+        # In the densest haze everything looks blank, so then only wide open air counts.
+        air = np.maximum(self.open_air * ramp(self.haze_level, 0.8, 0.6), self.sure_air)
+        cells = restraint.sparing(air, self.surveyed_sky, self.bound, self.texture)
+        air, allowed = enlarge(cells, self.scene.grid)
+        return np.maximum(self.sky_belief * allowed, air)
 
     @stage
     def restrained(self) -> np.ndarray:
@@ -242,7 +247,8 @@ class Auto(Estimate):
     def display_model(self) -> HazeModel:
         if self["exposure"] != "auto":
             return self.physical_model
-        muted = replace(self.physical_model, colour_floor=COLOUR_FLOOR)
+        greying = exposure.greying(float(self.haze_level), float(self.sand))
+        muted = replace(self.physical_model, colour_floor=COLOUR_FLOOR, greying=greying)
         return muted.held_back(self.bright_sky)
 
     @stage
@@ -251,9 +257,3 @@ class Auto(Estimate):
             return self["exposure"]
         hazy, recovered = common.drafts(self, self.scene.survey, 50)
         return exposure.keeping_gain(hazy, recovered, float(self.haze_level), self.lamps[1])
-
-    @stage
-    def balance(self) -> np.ndarray:
-        if self["exposure"] != "auto":
-            return super().balance
-        return exposure.tint_gains(self.field.mean(axis=(1, 2)), self.haze_level, self.lamps[0])

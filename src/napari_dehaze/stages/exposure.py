@@ -11,7 +11,7 @@ _RESTORED, _MOST_RESTORED, _MOST_GAIN = 0.8, 1.2, 2.2
 # its haze is thin, since then the scene was well lit and is truly darker than the haze.
 KEPT, NOT_KEPT_IF_THIN, THIN = 0.885, 0.55, (0.47, 0.22)
 DIM_LIFT, DIM = 0.21, (0.58, 0.43)
-TINT_REMOVED, SAND_REMOVED = 0.2, 0.9
+TINT_REMOVED, SAND_REMOVED = 0.35, 0.8
 _GAINS = np.array([1, 1.2, 1.5, 2, 2.5])
 _LUMA = np.array([0.3, 0.6, 0.1])
 
@@ -42,18 +42,10 @@ def keeping_gain(hazy: np.ndarray, recovered: np.ndarray, level: float, night: f
     return float(np.interp(wanted, reached + 1e-6 * (_GAINS - 1), _GAINS))
 
 
-def sandiness(airlight: np.ndarray) -> float:
-    """From 0 to 1: how far a colour is the orange of a sandstorm."""
-    return ramp(airlight[2] / max(airlight[0], 1e-3), 0.85, 0.6) if len(airlight) == 3 else 0.0
-
-
-def tint_gains(airlight: np.ndarray, level: float, lamplit: float) -> np.ndarray:
-    """Haze lights the scene too. Gains that remove a little of its tint, or most of sand's."""
-    colour = np.maximum(airlight, 1e-3)
-    share = TINT_REMOVED * ramp(level, 0, 0.5)
-    share += (SAND_REMOVED - share) * sandiness(colour) * ramp(level, 0.1, 0.2) * (1 - lamplit)
-    gains = np.clip((colour.mean() / colour) ** share, 0.5, 2)
-    return gains * _luma(colour) / _luma(colour * gains)
+def greying(level: float, sand: float) -> float:
+    """Haze lights the scene too. The share of its tint to remove: a little, or most of sand's."""
+    usual = TINT_REMOVED * ramp(level, 0, 0.5)
+    return usual + (SAND_REMOVED - usual) * sand * ramp(level, 0.1, 0.2)
 
 
 def _luma(colours: np.ndarray) -> np.ndarray:

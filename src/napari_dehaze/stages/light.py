@@ -19,8 +19,7 @@ _WIDE = (0.17, 0.3)  # as a share of the picture
 # From day to lamplight: the top of the picture over its haziest spot. To night: its median too.
 _OUTSHONE, _DARK = (0.8, 0.6), (0.5, 0.35)
 _GLOW_COLOUR, _GLOW_GAIN, _GLOW_OFFSET = 0.7, 1.3, 0.15
-# Blue over shadows is the haze's own. Any other tint is as likely to be that of the objects.
-_OTHER_TINTS, _OBJECT_COLOUR = 0.8, 0.003
+_OBJECT_COLOUR, _TINT_PRIOR = 0.003, 0.02  # more of the first, or less of the second, greys objects
 _BLUE = np.array([-1, 0, 1], np.float32)[:, None, None]
 _MOST_VIGNETTE, _FOLLOWED = 0.5, 0.85
 
@@ -45,15 +44,20 @@ def lamplight(planes: np.ndarray, haziest: np.ndarray) -> np.ndarray:
     return np.array([lamplit, lamplit * ramp(quantile(planes[:, ::4].mean(axis=0), 0.5), *_DARK)])
 
 
+def sandiness(colour: np.ndarray) -> float:
+    """From 0 to 1: how far a colour is the orange of a sandstorm."""
+    return ramp(colour[2] / max(colour[0], 1e-3), 0.85, 0.6) if len(colour) == 3 else 0.0
+
+
 def field(
     planes: np.ndarray, haziest: np.ndarray, lamps: np.ndarray, air: np.ndarray, ground: np.ndarray
 ) -> np.ndarray:
     """The airlight on a small grid, from the `haziest` colour, `lamplight` and `open_air`."""
     grid = fitted(air.shape, _FIELD_SIZE)
     light = np.maximum(haziest, DARKEST_AIRLIGHT).astype(np.float32)[:, None, None]
-    if lamps[0] > 0:
-        light = _lit_by_glow(light, shrink(planes, grid), *map(float, lamps))
-    relative = planes / (enlarge(light, air.shape) if lamps[0] > 0 else light)
+    if tinted := max(float(lamps[0]), sandiness(haziest)):
+        light = _lit_by_glow(light, shrink(planes, grid), tinted, float(lamps[1]))
+    relative = planes / (enlarge(light, air.shape) if tinted else light)
 
     # Blue sky, and anything dark, says nothing of the haze's colour.
     grey = np.maximum(relative.mean(axis=0), 0.05)
@@ -64,11 +68,11 @@ def field(
     return np.clip(light * expected, DARKEST_AIRLIGHT, 1)
 
 
-def _lit_by_glow(light: np.ndarray, cells: np.ndarray, lamplit: float, night: float) -> np.ndarray:
-    """Near lamps the haze takes the colour of its surroundings; at night, their brightness too."""
+def _lit_by_glow(light: np.ndarray, cells: np.ndarray, tinted: float, night: float) -> np.ndarray:
+    """Sand and lamplit haze take their surroundings' colour; at night, their brightness too."""
     glow = _blurred(cells, 2) + 0.01
     level, local = light.max(), glow.max(axis=0)
-    colour = light / level + _GLOW_COLOUR * lamplit * (glow / local - light / level)
+    colour = light / level + _GLOW_COLOUR * tinted * (glow / local - light / level)
     return colour * (level + night * np.minimum(_GLOW_GAIN * local + _GLOW_OFFSET - level, 0))
 
 
@@ -78,14 +82,12 @@ def _tint(relative: np.ndarray, ground: np.ndarray, grid: tuple[int, int]) -> np
     shadows = shrink(np.stack([minimum_filter(plane, 5) for plane in relative]), middle)
     veil = shadows.mean(axis=0)
     shadows -= veil
-    weights = (
-        veil * shrink(ground, middle) * np.exp(np.square(shadows).sum(axis=0) / -_OBJECT_COLOUR)
-    )
-    terms = np.concatenate([shadows, veil[None]]) * weights
+    # Blue over shadows is the haze's own. Any other strong tint is that of the objects.
+    blue = _BLUE * np.maximum(shadows[2] - shadows[0], 0) / 2 if len(shadows) == 3 else 0
+    plain = np.exp(np.square(shadows - blue).sum(axis=0) / -_OBJECT_COLOUR)
+    terms = np.concatenate([shadows, veil[None]]) * (veil * plain * shrink(ground, middle))
     sums = _blurred(shrink(terms, grid), 6)
-    tint = sums[:-1] / (sums[-1] + 0.02)
-    blue = _BLUE * np.maximum(tint[2] - tint[0], 0) / 2 if len(tint) == 3 else 0
-    return _OTHER_TINTS * tint + (1 - _OTHER_TINTS) * blue
+    return sums[:-1] / (sums[-1] + _TINT_PRIOR)
 
 
 def _vignette(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:

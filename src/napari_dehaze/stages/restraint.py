@@ -6,6 +6,7 @@ Dividing by the true t would turn a sky, or flat fog, into grain and bands.
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.minimum import maximum_filter
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.stages.ranges import quantile, ramp
 
@@ -19,6 +20,7 @@ _FLAT_TEXTURE = 0.005
 # under a bright sky, which lights shadows.
 BLACK_SHARE, HAZE_LEFT, SKYLIT = 0.11, 0.2, 0.05
 _AIR_SPARED, _DENSE_VEIL, _FADE = 0.7, (0.8, 0.95), 2.8
+_BLANK_BORDER, _BORDER_SHARE = (0.025, 0.012), 0.04
 
 
 def noise_floor(
@@ -47,13 +49,15 @@ def black_point(transmission: np.ndarray, most_veil: np.ndarray, left: float) ->
     return min(quantile((1 - most_veil) / transmission, 1 - BLACK_SHARE) / (1 - left), 1)
 
 
-def sparing(air: np.ndarray, bound: np.ndarray, level: float) -> np.ndarray:
-    """Two small planes, from 0 to 1: how far open air is spared, and how far anything may be.
+def sparing(air: np.ndarray, sky: np.ndarray, bound: np.ndarray, texture: np.ndarray) -> np.ndarray:
+    """Two small planes, from 0 to 1: how far open air is spared, and how far the sky may be.
 
-    Wide open air is spared in part even if no sky was found in it. Nothing is spared beside ground
-    that fades into the sky, where a step in t would invent a bank of fog.
+    A step in t where the picture has no edge would invent a bank of fog. So sparing fades towards
+    ground in dense haze, and towards a border of the sky that runs through blank fog.
     """
-    cells = np.stack([air * ramp(bound, 0.5, 0.65), (1 - air) * ramp(bound, *_DENSE_VEIL)])
-    wide, dense = shrink(cells, fitted(air.shape, 64))
-    spared = _AIR_SPARED * ramp(level, 0.8, 0.6) * np.square(box_mean(box_mean(wide, 1), 2))
-    return np.stack([spared, np.maximum(1 - _FADE * box_mean(box_mean(dense, 2), 3), 0)])
+    inside = box_mean(sky, 1)
+    border = (maximum_filter(inside, 3) - inside) * ramp(texture, *_BLANK_BORDER)
+    cells = np.stack([air * ramp(bound, 0.5, 0.65), (1 - air) * ramp(bound, *_DENSE_VEIL), border])
+    near = box_mean(box_mean(shrink(cells, fitted(air.shape, 64)), 2), 3)
+    wide, clear = _AIR_SPARED * np.square(near[0]), np.maximum(1 - _FADE * near[1], 0)
+    return np.stack([wide, np.square(ramp(near[2], _BORDER_SHARE, 0))]) * clear
