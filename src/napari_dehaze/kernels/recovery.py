@@ -17,6 +17,8 @@ ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 LEAST_TRANSMISSION = np.float32(1e-3)
 # Under a nearly white airlight, noise in one band would otherwise count as a highlight.
 _LEAST_HEADROOM = np.float32(0.12)
+# Hue's gain per unit of recovered brightness, which keeps shadows from turning navy.
+_HUE_PER_SHADE = np.float32(5)
 
 
 class Form(NamedTuple):
@@ -170,9 +172,12 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                 inverse = ONE / _larger(t, floor)
                 lift, grey = ONE, ZERO
                 if muted:  # only what lies along the airlight's own colour gets the full gain
-                    lesser, along = _smaller(inverse, ONE / colour_floor), values / airs - ONE
-                    greyed = greying * _larger(ONE + along * inverse, ZERO)
-                    lift, grey = ONE + along * (inverse - lesser) - greyed, greyed * airs * per_band
+                    along = values / airs - ONE
+                    shade = _larger(ONE + along * inverse, ZERO)
+                    lesser = _smaller(inverse, ONE / colour_floor)
+                    lesser = _smaller(lesser, _larger(shade * _HUE_PER_SHADE, ONE))
+                    lift = ONE + along * (inverse - lesser) - greying * shade
+                    grey = greying * shade * airs * per_band
                     inverse = lesser
                 strength = _between(over, under, light_down, bands, x) if uneven else even_strength
                 before, after, peak = tiny, ZERO, tiny

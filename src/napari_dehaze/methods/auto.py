@@ -21,7 +21,7 @@ from napari_dehaze.stages.ranges import ramp
 from napari_dehaze.stages.transmission import SKY
 
 COLOUR_FLOOR = 0.5  # hue is amplified at most twice, since its noise is the ugliest
-_OPEN_SKY_SHARE, _BRIGHT_AIRLIGHT = 0.25, (0.76, 0.88)
+_OPEN_SKY_SHARE, _BRIGHT_AIRLIGHT = 0.2, (0.76, 0.88)
 _WIDER = 3.4  # than He's patch: an opening gives edges back, so it can afford to look further
 _SHARP_EPSILON, _EPSILON = 2e-5, 0.01
 

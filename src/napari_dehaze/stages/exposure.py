@@ -11,7 +11,7 @@ _RESTORED, _MOST_RESTORED, _MOST_GAIN = 0.8, 1.2, 2.2
 # its haze is thin, since then the scene was well lit and is truly darker than the haze.
 KEPT, NOT_KEPT_IF_THIN, THIN = 0.885, 0.55, (0.47, 0.22)
 DIM_LIFT, DIM = 0.21, (0.58, 0.43)
-TINT_REMOVED, SAND_REMOVED = 0.35, 0.8
+TINT_REMOVED, SAND_REMOVED = 0.3, 0.8
 _GAINS = np.array([1, 1.2, 1.5, 2, 2.5])
 _LUMA = np.array([0.3, 0.6, 0.1])
 

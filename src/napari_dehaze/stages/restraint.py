@@ -14,7 +14,7 @@ SPARED_SKY = 0.66
 # The floor on t, and what is added to it: for a black airlight, since the exposure will raise the
 # noise; for featureless ground; for lamps or sand, where one band is nearly empty.
 LEAST_FLOOR, DIM_FLOOR, FLAT_FLOOR, TINTED_FLOOR = 0.03, 0.3, 0.17, 0.22
-BRIGHT_SKY_FLOOR = 0.46  # keeps the far distance as pale as the sky above it
+BRIGHT_SKY_FLOOR = 0.5  # keeps the far distance as pale as the sky above it
 _FLAT_TEXTURE = 0.005
 # The share of the ground that may reach black; the veil left on it per unit of haze level, and
 # under a bright sky, which lights shadows.

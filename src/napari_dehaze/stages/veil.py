@@ -19,7 +19,7 @@ HALF_EVIDENCE = 0.45  # the contrast, once dehazed, at which a patch is half bel
 # The share of an unbacked veil that is believed anyway: per unit of haze level, and at the top.
 BENEFIT_OF_DOUBT, BENEFIT_AT_TOP = 0.25, 0.4
 RECESSION = 0.28  # how much more veil is expected at the top of a picture than at its bottom
-SCENE_WEIGHT = 0.12
+SCENE_WEIGHT = 0.16
 # Smoothing: its stiffness, the change of colour that stops it, and an unbacked cell's say.
 _STIFFNESS, _EDGE, _LEAST_SAY = 1.5, 0.02, 0.04
 LIKE_COLOURS = 0.33  # more follows edges better, and lets more texture into the map
