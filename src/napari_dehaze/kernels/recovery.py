@@ -108,6 +108,17 @@ def _between(above: np.ndarray, below: np.ndarray, weight: Scalar, k: int, x: in
 
 
 @inner
+def _three_between(
+    above: np.ndarray, below: np.ndarray, weight: Scalar, ks: tuple[int, int, int], x: int
+) -> tuple[Scalar, ...]:
+    first, second = (
+        _between(above, below, weight, ks[0], x),
+        _between(above, below, weight, ks[1], x),
+    )
+    return first, second, _between(above, below, weight, ks[2], x)
+
+
+@inner
 def _clipped(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
     return _smaller(_larger(value, low), high)
 
@@ -118,6 +129,7 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
     dtype, channels, bands, slopes, uneven = form[:5]
     guarded, graded, spared, muted, luminance_only, maps = form[5:]
     floats = dtype == "float32"
+    three, many = (0, min(1, bands - 1), min(2, bands - 1)), uneven and bands > 3
     rounding, per_band = np.float32(0 if floats else 0.5), np.float32(1 / bands)
 
     def recover_rows(
@@ -144,11 +156,15 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
             down, light_down = linear.rows.weight[y], light.rows.weight[y]
 
             for x in range(above.shape[1]):
+                # Three bands are held, as they would be read again once the first is written.
+                at = channels * x
+                held = row[at], row[at + three[1]], row[at + three[2]]
+                lit = _three_between(over, under, light_down, three, x) if uneven else airlight
                 sloped, fall, rise, whiteness = ZERO, -ONE / TINY, ZERO, ONE
                 values, airs = ZERO, tiny
                 for band in range(bands):
-                    value = np.float32(row[channels * x + band]) - low
-                    air = _between(over, under, light_down, band, x) if uneven else airlight[band]
+                    value = np.float32(held[band] if bands <= 3 else row[at + band]) - low
+                    air = _between(over, under, light_down, band, x) if many else lit[band]
                     finite &= not floats or value - value == 0
                     values, airs = values + value, airs + air
                     if slopes > 1:
@@ -182,8 +198,8 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                 strength = _between(over, under, light_down, bands, x) if uneven else even_strength
                 before, after, peak = tiny, ZERO, tiny
                 for band in range(bands):
-                    value = np.float32(row[channels * x + band]) - low
-                    air = _between(over, under, light_down, band, x) if uneven else airlight[band]
+                    value = np.float32(held[band] if bands <= 3 else row[at + band]) - low
+                    air = _between(over, under, light_down, band, x) if many else lit[band]
                     clear = (value - air) * inverse + air * lift + grey
                     if graded:
                         clear *= gains[band]
@@ -195,11 +211,11 @@ def recovery_kernel(form: Form) -> Callable[..., bool]:
                         before, after, peak = before + value, after + clear, _larger(value, peak)
                     else:
                         clear = value + strength * (clear - value) if graded else clear
-                        out_row[channels * x + band] = clear + black
+                        out_row[at + band] = clear + black
                 for band in range(bands if luminance_only else 0):
-                    value = np.float32(row[channels * x + band]) - low
+                    value = np.float32(row[at + band]) - low
                     clear = _clipped(value * _smaller(after / before, span / peak), ZERO, span)
-                    out_row[channels * x + band] = value + strength * (clear - value) + black
+                    out_row[at + band] = value + strength * (clear - value) + black
         return finite
 
     return kernel(recover_rows, variant=form)
