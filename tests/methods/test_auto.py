@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 from PIL import Image
 from scenes import AIRLIGHT, as_bytes, clear_ground, hazy_scene
 from scipy import ndimage
 
 import napari_dehaze as nd
+from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.image.encoding import Encoding
 
 HAZY, CLEAR, TRANSMISSION, SKY = hazy_scene(240, 320)
 
@@ -18,6 +22,17 @@ def test_the_picture_follows_from_the_maps():
     t = np.maximum(result.transmission, 0.1)[..., None]
     expected = np.clip((HAZY - result.airlight) / t + result.airlight, 0, 1)
     np.testing.assert_allclose(result.image, expected, atol=1e-4)
+
+
+def test_the_automatic_exposure_amplifies_hue_less_and_removes_some_tint():
+    airlight, t = np.array([0.6, 0.7, 0.8]), 0.25
+    model = HazeModel(Encoding(), np.full((1, 1, 1), t), airlight[:, None, None])
+    hazy = (airlight * 0.95 + np.random.default_rng(0).normal(0, 0.02, (8, 8, 3))).astype("f4")
+    along = hazy.sum(axis=2, keepdims=True) / airlight.sum()
+    tint = 0.7 * airlight + 0.3 * airlight.mean()
+    expected = (1 + (along - 1) / t) * tint + 2 * (hazy - along * airlight)
+    muted = replace(model, colour_floor=0.5, greying=0.3)
+    np.testing.assert_allclose(muted.recover(hazy), expected, atol=1e-4)
 
 
 def test_sky_noise_is_hardly_raised():

@@ -16,6 +16,7 @@ from napari_dehaze.settings import Settings
 from napari_dehaze.stages import corrections, veil
 from napari_dehaze.stages.airlight import per_band
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, dark_channel, patch_for
+from napari_dehaze.stages.ranges import heights
 from napari_dehaze.stages.refinement import radius_for
 
 # The stage that each of a person's maps takes the place of.
@@ -93,6 +94,11 @@ class Estimate(Graph):
     @property
     def sky_is_corrected(self) -> bool:
         return self["sky_mask"] is not None and not np.array_equal(self.sky, self.found_sky)
+
+    @stage
+    def sure_sky(self) -> np.ndarray:
+        """From 0 to 1: how surely each cell is sky. A mask that a person has corrected is sure."""
+        return self.sky.astype(np.float32) if self.sky_is_corrected else self.sky_belief
 
     def _split(self, sky: np.ndarray) -> np.ndarray:
         from napari_dehaze.stages.regions import find_regions
@@ -173,11 +179,15 @@ class Estimate(Graph):
     @stage
     def confidence(self) -> np.ndarray:
         """From 0 to 1, on a grid of any size: how well the picture supports the estimate."""
+        from napari_dehaze.stages.sky.masks import joined
+
         scene, model = self.scene, replace(self.scene_model, encoding=Encoding())
         cells = scene.surveyed(model.transmission(np.moveaxis(scene.planes, 0, -1)))
         relative = scene.survey / np.maximum(scene.surveyed(self.airlight_map), DARKEST_AIRLIGHT)
-        sky = np.where(self.found_sky, self.sky_belief, 1) * self.sky * self.spares_sky
-        return np.maximum(veil.confidence(relative, cells), scene.surveyed(sky))
+        sky = scene.surveyed(self.sure_sky) * self.spares_sky
+        if not self.sky_is_corrected:  # a blank that is cut off from the top may be a slab
+            sky *= joined(sky > 0, np.broadcast_to(heights(sky) < 0.1, sky.shape))
+        return np.maximum(veil.confidence(relative, cells), sky)
 
     @stage
     def display_model(self) -> HazeModel:

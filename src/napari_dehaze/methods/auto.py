@@ -1,7 +1,7 @@
 """The default: He's prior where the picture bears it out, under an airlight that may vary.
 
 The scene is estimated first, as truly as it can be. Recovery's map is derived from that estimate.
-A painted sky enters only then, so a stroke changes nothing far from itself.
+A person's masks enter only then, so painting never disturbs the estimate.
 """
 
 from dataclasses import replace
@@ -156,16 +156,10 @@ class Auto(Estimate):
         return common.with_repainted_regions(self, self.prior)
 
     @stage
-    def spared(self) -> np.ndarray:
-        """From 0 to 1: how surely each cell is sky."""
-        painted = self.sky * np.where(self.found_sky, self.sky_belief, np.float32(1))
-        return painted if self.sky_is_corrected else self.sky_belief
-
-    @stage
     def scene_refined(self) -> np.ndarray:
         """What a person has changed in the coarse map is changed in the scene's too."""
         cells = (self.levelled + (self.coarse - self.restrained)).clip(SKY, 1)
-        return self._fitted(cells + ramp(self.spared, 0, 0.5) * (SKY - cells), _SHARP_EPSILON)
+        return self._fitted(cells + ramp(self.sure_sky, 0, 0.5) * (SKY - cells), _SHARP_EPSILON)
 
     # What recovery divides by
 
@@ -186,27 +180,25 @@ class Auto(Estimate):
     @stage
     def black_point(self) -> float:
         (least, floor), level = map(float, self.floors), float(self.haze_level)
-        ground, left = (
-            self.ground > 0.5,
-            restraint.haze_left(level, self.bright_sky) + veil.haze_free(level),
-        )
+        left = restraint.haze_left(level, self.bright_sky) + veil.haze_free(level)
+        ground = self.ground > 0.5
         cells = restraint.floored(self.surveyed_transmission[ground], floor)
-        return max(restraint.black_point(cells, self.most_veil[ground], left), 0.85 * least / floor)
+        return restraint.black_point(cells, self.most_veil[ground], left, least / floor)
 
     @stage
     def sparing(self) -> np.ndarray:
         # In the densest haze everything looks blank, so then only wide open air counts.
         air = np.maximum(self.open_air * ramp(self.haze_level, 0.8, 0.6), self.sure_air)
         cells = restraint.sparing(air, self.surveyed_sky, self.bound, self.texture)
-        air, allowed = enlarge(cells, self.scene.grid)
-        return np.maximum(self.sky_belief * allowed, air)
+        return enlarge(cells, self.scene.grid)
 
     @stage
     def restrained(self) -> np.ndarray:
         """One value for the whole sky, since any change across it would show as a halo."""
         cells = float(self.black_point) * restraint.floored(self.levelled, float(self.floors[1]))
         usual = float((self.sky_belief * cells).sum() / (self.sky_belief.sum() + 1e-6))
-        level, share = max(usual, restraint.SPARED_SKY), self.sparing
+        level, (air, allowed) = max(usual, restraint.SPARED_SKY), self.sparing
+        share = np.maximum(self.sure_sky * allowed, air)
         if self.sky_is_corrected:
             share = np.where(self.sky == self.found_sky, share, self.sky)
         # Only the sky that was found is ever cleared harder for being sky.

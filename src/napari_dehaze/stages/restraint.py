@@ -42,11 +42,12 @@ def haze_left(level: float, bright_sky: float) -> float:
     return HAZE_LEFT * level + SKYLIT * float(bright_sky)
 
 
-def black_point(transmission: np.ndarray, most_veil: np.ndarray, left: float) -> float:
-    """The factor on t at which the deepest shadows keep a veil of `left`; at most 1."""
+def black_point(transmission: np.ndarray, most_veil: np.ndarray, left: float, room: float) -> float:
+    """The factor on t, from about `room` to 1, at which the deepest shadows keep a veil `left`."""
     if not transmission.size:
         return 1.0
-    return min(quantile((1 - most_veil) / transmission, 1 - BLACK_SHARE) / (1 - left), 1)
+    factor = quantile((1 - most_veil) / transmission, 1 - BLACK_SHARE) / (1 - left)
+    return min(max(factor, 0.85 * room), 1)
 
 
 def sparing(air: np.ndarray, sky: np.ndarray, bound: np.ndarray, texture: np.ndarray) -> np.ndarray:
