@@ -75,7 +75,7 @@ def test_readout_histogram_and_clipping_follow_the_result(viewer, run_on, hazy, 
     settle(dock)
     assert section.readout.values["I"] == pytest.approx(hazy[90, 33] / 255)
     assert f"{dock.live.layer('transmission').data[90, 33]:.2f}" in section.readout.text()
-    assert len(section.histogram.prior.thresholds) == 2 and not section.histogram.grab().isNull()
+    assert len(section.histogram.prior.thresholds) == 3 and not section.histogram.grab().isNull()
     blown = (dock.live.layer("image").data == 255).any(axis=-1)
     assert blown.any() and np.array_equal(viewer.layers["scene clipped"].data == 2, blown)
     section.clipped.value = False
