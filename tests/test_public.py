@@ -41,9 +41,10 @@ dark_channel sky_mask regions scene_transmission transmission confidence veil de
 """
 SWITCHES = "alpha bilateral fixed_limits luminance_only tidy_regions"
 OTHER_SETTINGS = """
-airlight airlight_rule airlight_spread epsilon exposure frames ground_levels guide loss_weight
-nodata omega patch_size radius refinement rho shadow_guard sky_brightness sky_finder sky_floor
-sky_gradient sky_levels sky_transmission strength t0 value_range white_balance workers working_size
+airlight airlight_rule airlight_spread epsilon exposure feather frames ground_levels guide
+loss_weight nodata omega patch_size radius refinement rho shadow_guard sky_brightness sky_finder
+sky_floor sky_gradient sky_levels sky_transmission strength t0 value_range white_balance workers
+working_size
 """
 SETTING_NAMES = {*SWITCHES.split(), *OTHER_SETTINGS.split()}
 SETTING_FLAGS = {

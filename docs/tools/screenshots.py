@@ -33,7 +33,7 @@ def shoot(name, viewer, dock):
 
 
 def main():
-    from napari_dehaze.plugin.dock.inspect_section import STAGES
+    from napari_dehaze.plugin.dock.inspecting.section import STAGES
     from napari_dehaze.plugin.launch import open_demo
 
     viewer, dock = open_demo()

@@ -27,7 +27,9 @@ class Ledger:
         }
         masks = {"sky_mask": options.sky_mask, "regions": options.regions}
         self._common |= {name: str(path.absolute()) for name, path in masks.items() if path}
-        self._request = [self._common["recipe"], options.channel_axis, *map(_stamp, masks.values())]
+        # A setting that earlier releases lacked counts only once changed, so their runs resume.
+        recipe = dict(x for x in self._common["recipe"].items() if x != ("feather", "auto"))
+        self._request = [recipe, options.channel_axis, *map(_stamp, masks.values())]
 
     def is_done(self, job: Job) -> bool:
         """Whether an earlier run made all these outputs from this input with these settings."""

@@ -31,6 +31,7 @@ class Edits:
     coarse: Any = None
     transmission: Any = None
     scene_transmission: Any = None
+    marks: Any = None
 
     def check_shapes(self, *allowed: tuple[int, ...]) -> None:
         """Insist that each map has one of the `allowed` shapes."""

@@ -3,12 +3,10 @@
 import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from napari_dehaze.haze.edits import Edits
-from napari_dehaze.io.documents.reviews import MASKS, Corrections, Frame
+from napari_dehaze.io.documents.reviews import MASKS, Corrections
 from napari_dehaze.kernels.grid import sample
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, preview_of
@@ -41,7 +39,7 @@ def deliveries(
     urgent: Collection[str],
 ) -> Iterator[Delivery]:
     """Compute the `stale` stages, the `urgent` ones first: as a preview, if the image is large."""
-    run = Run(source, settings, edits_of(corrections), previous)
+    run = Run(source, settings, corrections.edits(), previous)
     if early := [name for name in MASKS if name in stale and name in urgent]:
         yield _masks(run, early, corrections)
     first = [x for x in stale if x == "image" or (x in urgent and LOOKS[x].kind == "image")]
@@ -88,26 +86,3 @@ def _mask(run: Run, name: str, corrections: Corrections) -> Output:
         return found[index] if edited is None else sample(edited, found.shape[-2:])
 
     return replace(output, data=MaskStack(found.shape, found.dtype, frame))
-
-
-def edits_of(corrections: Corrections) -> Edits:
-    """A person's corrections as the core takes them."""
-
-    def given(name: str) -> Any:
-        masks = getattr(corrections, name)
-        frames = [frame for frame in masks if frame]
-        return _PerFrame(corrections, name, len(frames[0]) + 2) if frames else masks.get(())
-
-    return Edits(given("sky_mask"), given("regions"), corrections.region_settings)
-
-
-@dataclass(frozen=True)
-class _PerFrame:
-    """Stands for a stack of masks. A frame that nobody edited gives None, and so is found."""
-
-    corrections: Corrections
-    name: str
-    ndim: int
-
-    def __getitem__(self, frame: Frame) -> np.ndarray | None:
-        return self.corrections.mask(self.name, frame)

@@ -127,6 +127,10 @@ _DECLARED = (
             "The most of a pixel's darkest channel that may be taken for haze. Below 1, shadows "
             "keep some detail. 0 turns the guard off, as in the papers.",
             low=0, high=1),
+    Setting("feather", "Feather", "refinement", int, _in_air("auto"),
+            "How far the effect of a painted mask fades out, in pixels of the image. 'auto' is 0; "
+            "but if working_size is None, masks enter before refinement, as in the papers.",
+            low=0, choices=("auto",)),
     Setting("bilateral", "Bilateral pass", "refinement", bool, _he_and_du(False),
             "Smooth the refined transmission with a bilateral filter, as He's journal paper does."),
 

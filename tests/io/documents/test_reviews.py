@@ -64,7 +64,7 @@ def test_another_image_is_refused(tmp_path, image, words):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 2, "image": None}, "version 2.*Upgrade"),
+        ({"version": 3, "image": None}, "version 3.*Upgrade"),
         ({"recipe": {"strenght": 1}}, "Did you mean 'strength'"),
         ({"region_settings": {"2": {"strength": 7}}}, "strength=7"),
         ({"region_settings": {"2": {"t0": 0.3}}}, "no setting 't0'"),

@@ -18,9 +18,10 @@ from napari_dehaze.io.documents.recipes import from_recipe, to_recipe
 from napari_dehaze.settings import SETTINGS, Settings
 from napari_dehaze.stages.airlight import per_band
 
-VERSION = 1
+VERSION = 2
 SUFFIX = ".dehaze"
 MASKS = ("sky_mask", "regions")
+PAINTED = (*MASKS, "marks")
 _INDEX = "review.json"
 _LARGEST_INDEX_BYTES = 2**24
 _CHECKED_SIDE = 512
@@ -36,6 +37,7 @@ class Corrections:
     regions: Mapping[Frame, np.ndarray] = field(default_factory=dict)
     region_settings: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
     reviewed: frozenset[int] = frozenset()
+    marks: Mapping[Frame, np.ndarray] = field(default_factory=dict)  # see `stages.marks`
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
@@ -44,6 +46,29 @@ class Corrections:
         """The frame's own mask, or else the one for every frame, or None."""
         masks = getattr(self, name)
         return masks.get(frame, masks.get(()))
+
+    def edits(self) -> Edits:
+        """The same as the core takes them."""
+
+        def given(name: str) -> Any:
+            masks = getattr(self, name)
+            frames = [frame for frame in masks if frame]
+            return _PerFrame(self, name, len(frames[0]) + 2) if frames else masks.get(())
+
+        maps = {name: given(name) for name in PAINTED}
+        return Edits(region_settings=self.region_settings, **maps)
+
+
+@dataclass(frozen=True)
+class _PerFrame:
+    """Stands for a stack of masks. A frame that nobody edited gives None, and so is found."""
+
+    corrections: Corrections
+    name: str
+    ndim: int
+
+    def __getitem__(self, frame: Frame) -> np.ndarray | None:
+        return self.corrections.mask(self.name, frame)
 
 
 @dataclass(frozen=True)
@@ -69,7 +94,7 @@ def save_review(
 ) -> None:
     files = {
         "-".join(map(str, (name, *frame))) + ".npy": (name, frame, mask)
-        for name in MASKS
+        for name in PAINTED
         for frame, mask in getattr(corrections, name).items()
     }
     index = {
@@ -136,7 +161,7 @@ def _check_image(saved: dict[str, Any], image: ImageIdentity) -> None:
 def _corrections(
     archive: zipfile.ZipFile, index: dict[str, Any], image: ImageIdentity
 ) -> Corrections:
-    masks: dict[str, dict[Frame, np.ndarray]] = {name: {} for name in MASKS}
+    masks: dict[str, dict[Frame, np.ndarray]] = {name: {} for name in PAINTED}
     for entry in index["masks"]:
         frame = tuple(entry["frame"])
         if frame:

@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
 from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
-from napari_dehaze.plugin.dock.inspect_section import InspectSection
+from napari_dehaze.plugin.dock.inspecting.section import InspectSection
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.dock.paint_section import PaintSection
 from napari_dehaze.plugin.dock.region_section import RegionSection

@@ -7,12 +7,12 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QTableWidgetItem
 
-from napari_dehaze.plugin.dock.histogram import Histogram
+from napari_dehaze.plugin.dock.inspecting.histogram import Histogram
+from napari_dehaze.plugin.dock.inspecting.readout import Readout
+from napari_dehaze.plugin.dock.inspecting.views import Views
+from napari_dehaze.plugin.dock.inspecting.wipe import Wipe
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
-from napari_dehaze.plugin.dock.readout import Readout
 from napari_dehaze.plugin.dock.tables import Table
-from napari_dehaze.plugin.dock.views import Views
-from napari_dehaze.plugin.dock.wipe import Wipe
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.sources import read_source
 from napari_dehaze.plugin.notifications import notifying

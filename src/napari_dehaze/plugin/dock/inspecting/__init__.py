@@ -1,0 +1,1 @@
+"""The Inspect section, and its ways of looking at a result."""
