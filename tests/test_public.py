@@ -18,7 +18,7 @@ average_gradient(image, *, value_range=None)
 ciede2000(image, reference, *, value_range=None)
 dark_channel(image, *, patch_size='auto', **options)
 dehaze(image, method=None, *, channel_axis='auto', sky_mask=None, regions=None, \
-region_settings=None, recipe=None, **settings)
+region_settings=None, recipe=None, review=None, **settings)
 depth(transmission)
 entropy(image, *, value_range=None)
 estimate_transmission(image, method='auto', **options)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from os import PathLike, fspath
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -27,6 +27,7 @@ def dehaze(
     regions: Any = None,
     region_settings: Mapping[int, Mapping[str, Any]] | None = None,
     recipe: str | PathLike[str] | None = None,
+    review: str | PathLike[str] | IO[bytes] | None = None,
     **settings: Any,
 ) -> Result:
     """Remove haze from an image or a stack, by inverting I = J·t + A·(1 − t).
@@ -41,7 +42,7 @@ def dehaze(
         It is never modified.
     method : {"auto", "dark_channel", "fast", "regional"}, optional
         Our default, He et al. [1], Liu et al. [2] or Du et al. [3]. If left out, it is the
-        recipe's method, or else "auto".
+        recipe's or the review's method, or else "auto".
     channel_axis : int, None or "auto"
         The axis of the channels, or None for grey. "auto" takes a short last axis.
     sky_mask, regions : array, optional
@@ -51,6 +52,9 @@ def dehaze(
         A label's own "airlight" and "strength", as in ``{3: {"strength": 0.5}}``.
     recipe : path, optional
         A saved recipe. Settings given here take precedence over it.
+    review : path or binary file, optional
+        A review of this image, saved in the viewer: its settings and all its edits. Settings given
+        here take precedence. It cannot be combined with a recipe, masks or `region_settings`.
     **settings
         Such as `strength`, `airlight`, `exposure` and `working_size`; the manual lists them all.
 
@@ -84,15 +88,24 @@ def dehaze(
     >>> result.image.shape, result.transmission.shape
     ((60, 80, 3), (60, 80))
     """
-    if recipe is None:
-        chosen = Settings("auto" if method is None else method, **settings)
+    if review is not None:
+        others = (recipe, sky_mask, regions, region_settings or None)
+        if any(other is not None for other in others):
+            raise DehazeError(
+                "A review has its own settings and edits, so it cannot be combined with recipe, "
+                "sky_mask, regions or region_settings. Leave those out, or the review."
+            )
+        result = _start_reviewed(image, channel_axis, review, method, settings)
     else:
-        from napari_dehaze.io.documents.recipes import load_recipe
+        if recipe is None:
+            chosen = Settings("auto" if method is None else method, **settings)
+        else:
+            from napari_dehaze.io.documents.recipes import load_recipe
 
-        saved = load_recipe(fspath(recipe))
-        chosen = saved.for_method(method or saved.method).replace(**settings)
-    edits = Edits(as_array(sky_mask), as_array(regions), region_settings or {})
-    result = start(image, channel_axis, chosen, edits)
+            saved = load_recipe(fspath(recipe))
+            chosen = saved.for_method(method or saved.method).replace(**settings)
+        edits = Edits(as_array(sky_mask), as_array(regions), region_settings or {})
+        result = start(image, channel_axis, chosen, edits)
     _ = result.image  # now, so that errors come from this call and the input may be reused
     if region_settings and isinstance(result.regions, np.ndarray):
         for label in set(region_settings) - set(np.unique(result.regions).tolist()):
@@ -103,20 +116,45 @@ def dehaze(
 
 def start(image: Any, channel_axis: ChannelAxis, settings: Settings, edits: Edits) -> Result:
     """Check the input and set up a result of which nothing is computed yet."""
-    if isinstance(image, str | PathLike) or image is None:
-        raise DehazeError(f"The image must be an array, not {image!r}. Read the file first.")
-    image = as_array(image)
-    check_dtype(np.dtype(image.dtype))
+    image = _checked(image)
     layout = Layout.of(image.shape, channel_axis)
     edits.check_shapes(layout.map_shape, layout.size)
-    if layout.leading or not isinstance(image, np.ndarray):
+    return result_for(image, layout, settings, edits)
+
+
+def result_for(
+    image: Any, layout: Layout, settings: Settings, edits: Edits, *, as_viewer: bool = False
+) -> Result:
+    """Like `start`, for checked input. The viewer takes a lazy stack's range from a few frames."""
+    is_lazy = not isinstance(image, np.ndarray)
+    if layout.leading or is_lazy:
         from napari_dehaze.scale import dehaze_large
 
-        return dehaze_large(image, layout, settings, edits)
+        return dehaze_large(image, layout, settings, edits, lazy=is_lazy and as_viewer)
     pixels = layout.to_frames(image)
     with using_workers(settings["workers"]):
         scene = Scene.read(pixels, settings)
     return FrameResult(pixels, layout, estimate(scene, settings, edits), edits)
+
+
+def _start_reviewed(
+    image: Any, channel_axis: ChannelAxis, file: Any, method: str | None, settings: dict[str, Any]
+) -> Result:
+    from napari_dehaze.io.documents.reviews import SavedReview
+
+    image, review = _checked(image), SavedReview(file)
+    saved = review.settings_as_seen()
+    chosen = saved.for_method(method or saved.method).replace(**settings)
+    layout, corrections = review.fit(image, channel_axis)
+    return result_for(image, layout, chosen, corrections.edits(), as_viewer=True)
+
+
+def _checked(image: Any) -> Any:
+    if isinstance(image, str | PathLike) or image is None:
+        raise DehazeError(f"The image must be an array, not {image!r}. Read the file first.")
+    image = as_array(image)
+    check_dtype(np.dtype(image.dtype))
+    return image
 
 
 def as_array(values: Any) -> Any:

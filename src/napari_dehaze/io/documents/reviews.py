@@ -1,20 +1,25 @@
 """Saved reviews: a recipe and a person's corrections to one image, as a ZIP of plain data."""
 
+import hashlib
+import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.image.layout import Layout
+from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents.recipes import from_recipe, to_recipe
+from napari_dehaze.io.header import Header
 from napari_dehaze.settings import SETTINGS, Settings
 from napari_dehaze.stages.airlight import per_band
 
@@ -78,20 +83,102 @@ class ImageIdentity:
     shape: tuple[int, ...]  # frames, rows, columns, channels
     dtype: str
     checksum: int
+    # The settings that its file's header supplies, which an array alone cannot tell.
+    stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
-    def of(cls, image: Any, layout: Layout) -> "ImageIdentity":
+    def of(cls, image: Any, layout: Layout, header: Header | None = None) -> "ImageIdentity":
         """Reads only the middle of the middle frame, as the image may be far larger than memory."""
-        frames = layout.to_frames(image)
-        middle = [slice(max(side - _CHECKED_SIDE, 0) // 2, None) for side in layout.size]
-        part = frames[(*(count // 2 for count in layout.leading), *middle)]
-        pixels = np.ascontiguousarray(part[:_CHECKED_SIDE, :_CHECKED_SIDE], "<f8")
-        return cls(tuple(frames.shape), np.dtype(image.dtype).name, zlib.crc32(pixels.data))
+        starts = (max(side - _CHECKED_SIDE, 0) // 2 for side in layout.size)
+        index = [slice(count // 2, count // 2 + 1) for count in layout.leading]
+        index += [slice(start, start + _CHECKED_SIDE) for start in starts]
+        if layout.channel_axis is not None:
+            index.insert(layout.channel_axis, slice(None))
+        pixels = np.ascontiguousarray(layout.to_frames(np.asarray(image[tuple(index)])), "<f8")
+        stated = header.complete(Settings()).changed if header else {}
+        return cls(_shape(layout), np.dtype(image.dtype).name, zlib.crc32(pixels.data), stated)
+
+
+class SavedReview:
+    """A review as it was when read, of which all but the masks has been checked."""
+
+    def __init__(self, file: str | PathLike[str] | IO[bytes]) -> None:
+        self._name = "the review"
+        if isinstance(file, str | PathLike):
+            self._name += f" {fspath(file)}"
+        elif isinstance(file, io.TextIOBase) or not hasattr(file, "read"):
+            raise DehazeError(
+                f"A review is a path or a file open in binary mode, not {type(file).__name__}."
+            )
+        with self._explaining():
+            self._data = _contents(file)
+            with self._archive() as archive, archive.open(_INDEX) as member:
+                self._index = index = json.loads(member.read(_LARGEST_INDEX_BYTES))
+                _check_version(index["version"])
+                sums = [archive.getinfo(mask["file"]).CRC for mask in index["masks"]]
+            self.settings, image = from_recipe(index["recipe"]), index["image"]
+            stated = Settings(**image.get("stated", {})).changed
+            self.image = ImageIdentity(
+                tuple(image["shape"]), image["dtype"], image["checksum"], stated
+            )
+            # Saving again, or ticking a region off, changes no pixel and so not this either.
+            edits = json.dumps([index["masks"], sums, index["region_settings"]], sort_keys=True)
+        self.digest = hashlib.sha256(edits.encode()).hexdigest()[:16]
+
+    def settings_as_seen(self) -> Settings:
+        """With what the image's file stated, where the person chose nothing."""
+        return self.settings.replace(**{**self.image.stated, **self.settings.changed})
+
+    def fit(self, image: Any, channel_axis: ChannelAxis = "auto") -> tuple[Layout, Corrections]:
+        """Read `image` as the viewer did, which with "auto" may be along any axis."""
+        layouts = [Layout.of(image.shape, channel_axis)]
+        if channel_axis == "auto" and len(image.shape) > 2:
+            layouts += [Layout.of(image.shape, axis) for axis in (None, *range(len(image.shape)))]
+        for layout in [x for x in layouts if _shape(x) == self.image.shape] or layouts[:1]:
+            if (identity := ImageIdentity.of(image, layout)) == self.image:
+                break
+        return layout, self.corrections(identity)
+
+    def corrections(self, image: ImageIdentity) -> Corrections:
+        """Refuses any image but the review's own."""
+        with self._explaining(), self._archive() as archive:
+            _check_image(self.image, image)
+            return _corrections(archive, self._index, image)
+
+    def _archive(self) -> zipfile.ZipFile:
+        return zipfile.ZipFile(io.BytesIO(self._data))
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except DehazeError as error:
+            cause = str(error)
+        except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+            cause = f"{error.strerror}."
+        except MemoryError:
+            raise
+        except Exception:  # zipfile, zlib, json and NumPy each have several for damaged data
+            cause = "It is damaged, or is not a saved review. Open another copy."
+        else:
+            return
+        raise DehazeError(f"Cannot open {self._name}. {cause} Nothing was changed.") from None
+
+
+def load_review(path: str | Path, image: ImageIdentity) -> tuple[Settings, Corrections]:
+    """Read and check the whole review, which must have been made for `image`."""
+    review = SavedReview(path)
+    return review.settings, review.corrections(image)
 
 
 def save_review(
     path: str | Path, image: ImageIdentity, settings: Settings, corrections: Corrections
 ) -> None:
+    with atomic.writing(path) as partial:
+        partial.write_bytes(review_bytes(image, settings, corrections))
+
+
+def review_bytes(image: ImageIdentity, settings: Settings, corrections: Corrections) -> bytes:
     files = {
         "-".join(map(str, (name, *frame))) + ".npy": (name, frame, mask)
         for name in PAINTED
@@ -107,34 +194,27 @@ def save_review(
         "region_settings": corrections.region_settings,
         "reviewed": sorted(corrections.reviewed),
     }
-    with (
-        atomic.writing(path) as partial,
-        zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(_INDEX, json.dumps(index, indent=2))
         for file, (_, _, mask) in files.items():
             with archive.open(file, "w", force_zip64=True) as member:
                 np.save(member, mask, allow_pickle=False)
+    return data.getvalue()
 
 
-def load_review(path: str | Path, image: ImageIdentity) -> tuple[Settings, Corrections]:
-    """Read and check the whole review, which must have been made for `image`."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            with archive.open(_INDEX) as member:
-                index = json.loads(member.read(_LARGEST_INDEX_BYTES))
-            _check_version(index["version"])
-            _check_image(index["image"], image)
-            return from_recipe(index["recipe"]), _corrections(archive, index, image)
-    except DehazeError as error:
-        cause = str(error)
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        cause = f"{error.strerror}."
-    except MemoryError:
-        raise
-    except Exception:  # zipfile, zlib, json and NumPy each have several for damaged data
-        cause = "It is damaged, or is not a saved review. Open another copy."
-    raise DehazeError(f"Cannot open the review {path}. {cause} Nothing was changed.")
+def _contents(file: Any) -> bytes:
+    if isinstance(file, str | PathLike):
+        with Path(file).open("rb") as opened:
+            return _contents(opened)
+    if file.seekable():
+        zipfile.ZipFile(file).getinfo(_INDEX)  # before reading what may be a huge image
+        file.seek(0)
+    return file.read()
+
+
+def _shape(layout: Layout) -> tuple[int, ...]:
+    return *layout.map_shape, layout.channels
 
 
 def _check_version(version: Any) -> None:
@@ -147,11 +227,11 @@ def _check_version(version: Any) -> None:
         )
 
 
-def _check_image(saved: dict[str, Any], image: ImageIdentity) -> None:
-    shape, dtype = tuple(saved["shape"]), saved["dtype"]
+def _check_image(saved: ImageIdentity, image: ImageIdentity) -> None:
+    shape, dtype = saved.shape, saved.dtype
     if (shape, dtype) != (image.shape, image.dtype):
         difference = f"{dtype} of shape {shape}, not {image.dtype} of shape {image.shape}"
-    elif saved["checksum"] != image.checksum:
+    elif saved.checksum != image.checksum:
         difference = "of this size but with other pixels"
     else:
         return

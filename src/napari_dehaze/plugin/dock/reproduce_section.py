@@ -81,7 +81,7 @@ class ReproduceSection(Section):
 
         def write() -> str:
             reading = _reading_from_file(source) or from_viewer
-            return script_for(reading, source.layout, settings, corrections)
+            return script_for(reading, source, settings, corrections)
 
         def copy(script: str) -> None:
             QApplication.clipboard().setText(script)
@@ -121,7 +121,7 @@ class ReproduceSection(Section):
 
 
 def _identity(source: Source) -> ImageIdentity:
-    return ImageIdentity.of(source.data, source.layout)
+    return ImageIdentity.of(source.data, source.layout, source.header)
 
 
 def _has_sampled_range(run: Run, settings: Settings) -> bool:
