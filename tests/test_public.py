@@ -23,8 +23,8 @@ depth(transmission)
 entropy(image, *, value_range=None)
 estimate_transmission(image, method='auto', **options)
 find_airlight(image, method='auto', **options)
-find_regions(image, **options)
-find_sky(image, **options)
+find_regions(image, *, hints=None, **options)
+find_sky(image, *, hints=None, **options)
 psnr(image, reference, *, value_range=None)
 read_image(path)
 recover(image, transmission, method='auto', **options)
@@ -56,6 +56,7 @@ FLAGS = {
     "view": set(),
     "run": {"-o", "--output", "-r", "--recursive", "--overwrite", "--format", "--maps"}
     | {"--sky-mask", "--regions", "--channel-axis", "--scheduler", "--method", "--recipe"}
+    | {"--review", "--reviews"}
     | SETTING_FLAGS,
     "evaluate": {"--method", "--recipe", "--csv", "--sheet", "--overwrite"},
 }

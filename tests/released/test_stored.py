@@ -65,6 +65,14 @@ def test_the_review_opens_whole_and_keeps_its_labels_and_look(release):
     assert psnr(result.image, read_image(release / "reviewed.png")) >= SAME_LOOK
 
 
+def test_the_review_works_without_the_viewer(release, tmp_path):
+    source, out = release / "hazy.png", tmp_path / "out.png"
+    result = dehaze(read_image(source), review=release / "hazy.dehaze")
+    assert psnr(result.image, read_image(release / "reviewed.png")) >= SAME_LOOK
+    assert main(["run", str(source), "-o", str(out), "--reviews", str(release)]) == 0
+    np.testing.assert_array_equal(read_image(out), result.image)
+
+
 def test_the_run_record_is_read(release):
     entry = json.loads((release / RECORD).read_bytes())
     assert read_record(release / RECORD)[entry["output"]].items() >= entry.items()

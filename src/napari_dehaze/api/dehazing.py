@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.haze.result import FrameResult, Result
+from napari_dehaze.haze.result import FrameResult, Result, map_of
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.image.scene import Scene
@@ -145,8 +145,22 @@ def _start_reviewed(
     image, review = _checked(image), SavedReview(file)
     saved = review.settings_as_seen()
     chosen = saved.for_method(method or saved.method).replace(**settings)
-    layout, corrections = review.fit(image, channel_axis)
-    return result_for(image, layout, chosen, corrections.edits(), as_viewer=True)
+    shown = review.as_shown(image)
+    layout, corrections = review.fit(shown, channel_axis)
+    result = result_for(shown, layout, chosen, corrections.edits(), as_viewer=True)
+    return result if shown is image else _GreyResult(result)
+
+
+class _GreyResult(Result):
+    """The result for grey with alpha, from that for the same as RGBA."""
+
+    def __init__(self, shown: Result) -> None:
+        super().__init__(shown.settings, Edits())
+        self._shown = shown
+
+    def _compute(self, name: str) -> Any:
+        values = map_of(self._shown, name)
+        return values[..., ::3] if name == "image" else values
 
 
 def _checked(image: Any) -> Any:

@@ -43,13 +43,28 @@ def dehaze_chunked(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
         )
     image, header, settings = _open(source, target, options.channel_axis, options.settings)
     layout = Layout.of(image.levels[0].shape, image.channel_axis)
-    check_estimate_fits(layout.size, settings)
     edits.check_shapes(layout.map_shape, layout.size)
-    results = dehaze_levels(image.levels, layout, settings, edits, quick=False)
+    shown, quick = image, False
+    if review := options.review:
+        layout, corrections = review.fit(review.as_shown(image.levels[0]), options.channel_axis)
+        if layout.channel_axis != image.channel_axis:
+            image, header, settings = _open(source, target, layout.channel_axis, options.settings)
+            layout, corrections = review.fit(image.levels[0], image.channel_axis)
+        shown = replace(image, levels=list(map(review.as_shown, image.levels)))
+        edits, is_zarr = corrections.edits(), format_of(source) == "Zarr"
+        # As the viewer does with these files.
+        quick = is_zarr or tiled.is_tiled(source)
+        if is_zarr or layout.channel_axis != header.layout().channel_axis:
+            settings = options.settings
+    check_estimate_fits(layout.size, settings)
+    results = dehaze_levels(shown.levels, layout, settings, edits, quick=quick)
     with part_of_progress(0, _ESTIMATING_SHARE):
-        dehazed = replace(image, levels=[result.image for result in results])
+        levels = [result.image for result in results]
+        if layout.shape != image.levels[0].shape:
+            levels = [level[..., ::3] for level in levels]
+        dehazed = replace(image, levels=levels)
     with part_of_progress(_ESTIMATING_SHARE, 1):
-        write_maps(job, image, header, results, overwrite)
+        write_maps(job, shown, header, results, overwrite)
         lost = _write(target, dehazed, header, settings, overwrite)
     middle = results[0].estimate_at(tuple(count // 2 for count in layout.leading))
     return {

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from napari_dehaze.io.atomic import PARTIAL_PREFIX
 from napari_dehaze.io.documents.records import RECORD_NAME
+from napari_dehaze.io.documents.reviews import SUFFIX
 from napari_dehaze.io.formats import format_named, format_of
 
 
@@ -19,11 +20,12 @@ class Found(NamedTuple):
 
 
 def find(inputs: Iterable[str | Path], recursive: bool, output: Path) -> list[Found]:
-    """Each file once, in order. An output folder among the inputs' folders is left out."""
+    """Each file once, in order. Reviews, and an output folder among the inputs, are left out."""
     found: dict[str, Found] = {}
     for given in inputs:
         for file in _expand(Path(given).expanduser(), recursive, output.resolve()):
-            found.setdefault(os.path.abspath(file.path), file)  # noqa: PTH100, links stay apart
+            if not file.path.name.lower().endswith(SUFFIX):
+                found.setdefault(os.path.abspath(file.path), file)  # noqa: PTH100, links stay apart
     return list(found.values())
 
 
@@ -42,7 +44,8 @@ def _expand(given: Path, recursive: bool, output: Path) -> Iterator[Found]:
     if not paths and not is_folder(given):
         yield Found(given, Path(given.name))
     for path in paths:
-        if not path.name.startswith(PARTIAL_PREFIX) and path.name != RECORD_NAME:
+        is_ours = path.name.startswith(PARTIAL_PREFIX) or path.name == RECORD_NAME
+        if not is_ours and SUFFIX not in (root.name, *path.relative_to(root).parts):
             yield Found(path, path.relative_to(root), _is_stray(path))
 
 

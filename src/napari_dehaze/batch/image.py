@@ -5,26 +5,36 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.api.dehazing import dehaze
+from napari_dehaze.api.dehazing import result_for
 from napari_dehaze.api.metrics import average_gradient, entropy
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
+from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.encoding import check_dtype
+from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.images import read_header, read_image, write_image
 from napari_dehaze.progress import report
 
 
-def dehaze_image(
-    job: Job, options: Options, masks: dict[str, Any], measure: bool
-) -> dict[str, Any]:
+def dehaze_image(job: Job, options: Options, edits: Edits, measure: bool) -> dict[str, Any]:
     """Write the job's outputs, the image last, and give the facts for its record."""
     header = read_header(job.source)
     settings = header.complete(options.settings)
     check_estimate_fits(header.layout(options.channel_axis).size, settings)
     report("Reading")
     pixels, header = read_image(job.source)
-    layout = header.layout(options.channel_axis)
-    frames = layout.to_frames(pixels)
-    result: Any = dehaze(frames, settings.method, channel_axis=-1, **masks, **settings)
+    check_dtype(pixels.dtype)
+    shown, layout = pixels, header.layout(options.channel_axis)
+    edits.check_shapes(layout.map_shape, layout.size)
+    if review := options.review:
+        shown = review.as_shown(pixels)
+        layout, corrections = review.fit(shown, options.channel_axis)
+        edits = corrections.edits()
+        if layout.channel_axis != header.layout().channel_axis:
+            settings = options.settings  # The viewer heeds no header that it reads otherwise.
+    frames = layout.to_frames(shown)
+    result: Any = result_for(frames, Layout.of(frames.shape, -1), settings, edits)
+    image = layout.from_frames(result.image)
     middle = tuple(length // 2 for length in layout.leading)
 
     for name, path in job.maps.items():
@@ -36,7 +46,7 @@ def dehaze_image(
             write_image(path, sheet, overwrite=options.overwrite)
         else:
             values = getattr(result, name)
-            like = header.for_map(values, options.channel_axis)
+            like = header.for_map(values, layout.channel_axis)
             write_image(path, values, like, overwrite=options.overwrite)
 
     facts: dict[str, Any] = {
@@ -52,7 +62,7 @@ def dehaze_image(
     if options.wants(job.target):
         facts["notes"] = write_image(
             job.target,
-            layout.from_frames(result.image),
+            image if shown is pixels else image[..., ::3],
             header,
             value_range=result.value_range,
             overwrite=options.overwrite,

@@ -1,12 +1,16 @@
 """What a batch is made of."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from napari_dehaze.image.layout import ChannelAxis
 from napari_dehaze.settings import Settings
+
+if TYPE_CHECKING:  # It loads NumPy, which --help does without.
+    from napari_dehaze.io.documents.reviews import SavedReview
 
 _HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
 MAPS = ("dark_channel", "sky_mask", "regions", *_HAZE_MAPS, "sheet")
@@ -23,6 +27,7 @@ class Job:
     maps: dict[str, Path] = field(default_factory=dict)
     memory: int = 0
     problem: str | None = None
+    review: Path | None = None
 
     @property
     def outputs(self) -> list[Path]:
@@ -44,19 +49,27 @@ class Plan:
     folder: Path | None
 
     def summary(self, statuses: Counter[str]) -> str:
-        """One sentence on how the jobs have ended."""
+        """How the jobs have ended, in a line."""
         others = {
             "already done": statuses["kept"],
             "failed": statuses["failed"],
             "skipped as not images": len(self.skipped),
         }
         parts = (f", {count} {what}" for what, count in others.items() if count)
-        return f"{statuses['done']} dehazed{''.join(parts)}."
+        summary = f"{statuses['done']} dehazed{''.join(parts)}."
+        reviews = [job.review for job in self.jobs if job.review or not job.problem]
+        if any(reviews) and (lacking := reviews.count(None)):
+            summary += f" {lacking} of {len(reviews)} had no review, and took the run's settings."
+        return summary
 
 
 @dataclass(frozen=True)
 class Options:
-    """What is the same for every job. `sky_mask` and `regions` are files."""
+    """What is the same for every job. `sky_mask` and `regions` are files.
+
+    `overrides` are the method and settings that were asked for outright, and so count even over a
+    review's. `batch.reviews.options_for` gives one job's options, with its `review`.
+    """
 
     settings: Settings
     overwrite: bool = False
@@ -64,6 +77,8 @@ class Options:
     sky_mask: Path | None = None
     regions: Path | None = None
     scheduler: str | None = None
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    review: "SavedReview | None" = None
 
     def wants(self, output: Path) -> bool:
         return self.overwrite or not output.exists()
@@ -86,3 +101,9 @@ class Outcome:
     message: str = ""
     notes: tuple[str, ...] = ()
     facts: dict[str, Any] = field(default_factory=dict)
+
+
+def overridden(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
+    """`overrides` may name a "method" too."""
+    values = dict(overrides)
+    return settings.for_method(values.pop("method", settings.method)).replace(**values)

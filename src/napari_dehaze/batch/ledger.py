@@ -21,32 +21,25 @@ class Ledger:
         self._path = folder and folder / records.RECORD_NAME
         self._earlier = records.read_record(self._path) if self._path else {}
         self._started: dict[Path, records.Entry] = {}
-        self._common: records.Entry = {
-            "napari_dehaze": __version__,
-            "recipe": to_recipe(options.settings),
-        }
-        masks = {"sky_mask": options.sky_mask, "regions": options.regions}
-        self._common |= {name: str(path.absolute()) for name, path in masks.items() if path}
-        # A setting that earlier releases lacked counts only once changed, so their runs resume.
-        recipe = dict(x for x in self._common["recipe"].items() if x != ("feather", "auto"))
-        self._request = [recipe, options.channel_axis, *map(_stamp, masks.values())]
 
-    def is_done(self, job: Job) -> bool:
+    def is_done(self, job: Job, options: Options) -> bool:
         """Whether an earlier run made all these outputs from this input with these settings."""
-        was_done = self._same_earlier(job).get("status") == "done"
-        return was_done and set(job.outputs) <= set(self._own(job)) and not self._options.overwrite
+        earlier = self._same_earlier(job, options)
+        is_whole = earlier.get("status") == "done" and set(job.outputs) <= set(self._own(earlier))
+        return is_whole and not options.overwrite
 
-    def start(self, job: Job) -> None:
+    def start(self, job: Job, options: Options) -> None:
         """Claim the job's outputs, or raise if something else has one of their names.
 
         The claim is written first, so that after a kill we still know which files are ours.
         """
-        own = self._own(job)
+        own = self._own(self._same_earlier(job, options))
         taken = [path for path in job.outputs if path not in own and os.path.lexists(path)]
-        if taken and not self._options.overwrite:
+        if taken and not options.overwrite:
             atomic.refuse_existing(taken[-1])
         claimed = dict.fromkeys(path for path in (*own, *job.outputs) if path not in taken)
-        self._started[job.target] = self._entry(job) | {"files": list(map(self._name, claimed))}
+        files = list(map(self._name, claimed))
+        self._started[job.target] = self._entry(job, options) | {"files": files}
         self._append(self._started[job.target] | {"status": "started"})
 
     def finish(self, outcome: Outcome) -> None:
@@ -54,7 +47,7 @@ class Ledger:
         entry = self._started.pop(job.target, None)
         if entry is None and self._name(job.target) in self._earlier and job.target.exists():
             return  # The earlier entry is still true of the file that is there.
-        entry = (entry or self._entry(job)) | {"status": outcome.status}
+        entry = (entry or self._entry(job, self._options)) | {"status": outcome.status}
         if outcome.status == "done":
             entry["files"] = sorted({*entry["files"], *map(self._name, job.outputs)})
             entry |= outcome.facts | {"notes": list(outcome.notes)}
@@ -70,30 +63,39 @@ class Ledger:
         if self._path:
             records.append_entry(self._path, entry)
 
-    def _entry(self, job: Job) -> records.Entry:
+    def _entry(self, job: Job, options: Options) -> records.Entry:
+        files = {"sky_mask": options.sky_mask, "regions": options.regions, "review": job.review}
         return {
             "input": str(job.source.absolute()),
             "output": self._name(job.target),
             "status": None,
-            **self._common,
-            "fingerprint": self._fingerprint(job),
+            "napari_dehaze": __version__,
+            "recipe": to_recipe(options.settings),
+            **{name: str(path.absolute()) for name, path in files.items() if path},
+            "fingerprint": _fingerprint(job, options),
         }
 
     def _name(self, output: Path) -> str:
         return output.relative_to(self._folder).as_posix() if self._path else output.name
 
-    def _fingerprint(self, job: Job) -> str:
-        request = json.dumps([self._request, _stamp(job.source)])
-        return hashlib.sha256(request.encode()).hexdigest()[:16]
-
-    def _same_earlier(self, job: Job) -> records.Entry:
+    def _same_earlier(self, job: Job, options: Options) -> records.Entry:
         entry = self._earlier.get(self._name(job.target), {})
-        return entry if entry.get("fingerprint") == self._fingerprint(job) else {}
+        return entry if entry.get("fingerprint") == _fingerprint(job, options) else {}
 
-    def _own(self, job: Job) -> list[Path]:
+    def _own(self, earlier: records.Entry) -> list[Path]:
         """The files that an earlier run of this very job has left."""
-        paths = (self._folder / name for name in self._same_earlier(job).get("files", ()))
+        paths = (self._folder / name for name in earlier.get("files", ()))
         return [path for path in paths if path.exists()]
+
+
+def _fingerprint(job: Job, options: Options) -> str:
+    # What earlier releases lacked counts only once it is used, so their runs resume.
+    recipe = dict(x for x in to_recipe(options.settings).items() if x != ("feather", "auto"))
+    masks = map(_stamp, (options.sky_mask, options.regions))
+    request: list[object] = [recipe, options.channel_axis, *masks]
+    if options.review:
+        request.append(options.review.digest)
+    return hashlib.sha256(json.dumps([request, _stamp(job.source)]).encode()).hexdigest()[:16]
 
 
 def _stamp(path: Path | None) -> tuple[int, int] | None:

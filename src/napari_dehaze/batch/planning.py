@@ -11,6 +11,7 @@ from pathlib import Path
 
 from napari_dehaze.batch.finding import Found, find, is_folder
 from napari_dehaze.batch.jobs import MAPS, Job, Plan
+from napari_dehaze.batch.reviews import match_reviews
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import memory
 from napari_dehaze.io.conversion import WRITABLE
@@ -27,11 +28,13 @@ def plan(
     maps: Sequence[str] = (),
     format: str | None = None,
     protected: Iterable[Path] = (),
+    review: Path | None = None,
+    reviews: Path | None = None,
 ) -> Plan:
     """Jobs for files, folders and patterns. `output` is a folder or, for one input, a file.
 
     `format` is a suffix for the images written to a folder. `protected` are further files
-    that no output may replace.
+    that no output may replace. `review` is a file for the one input, and `reviews` a folder.
     """
     for name in maps:
         if name not in MAPS:
@@ -55,8 +58,9 @@ def plan(
         jobs, folder = [_job(files[0], output, None, None)], None
     else:
         jobs, folder = [_job(file, None, output, format) for file in files], output
-    jobs = _with_maps(jobs, maps)
-    _refuse_replacing(jobs, [*(file.path for file in found), *protected])
+    matched = match_reviews(files, review, reviews)
+    jobs = [replace(job, review=x) for job, x in zip(_with_maps(jobs, maps), matched, strict=True)]
+    _refuse_replacing(jobs, [*(file.path for file in found), *protected, *filter(None, matched)])
     _refuse_clashes(jobs)
     return Plan(jobs, [file.path for file in found if file.is_stray], folder)
 

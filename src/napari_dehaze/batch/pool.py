@@ -23,7 +23,7 @@ class Pool:
 
     def __init__(self, options: Options, measure: bool, client: Any = None) -> None:
         self.running: dict[Future[Outcome], Job] = {}
-        self._options, self._measure, self._client = options, measure, client
+        self._measure, self._client = measure, client
         workers = options.settings["workers"]
         self._size = cores() if workers == "auto" else workers
         self._threads = ThreadPoolExecutor(self._size, thread_name_prefix="dehaze-batch")
@@ -43,12 +43,12 @@ class Pool:
         only_images = all(job.kind == "image" for job in jobs)
         return len(jobs) <= self._size and only_images and memory.fits(sum(j.memory for j in jobs))
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: Job, options: Options) -> None:
         if self._client and job.kind != "chunked":
-            arguments = (job.absolute(), self._options.absolute(), self._measure)
+            arguments = (job.absolute(), options.absolute(), self._measure)
             self.running[self._cluster.submit(do_job, *arguments)] = job
         else:
-            self.running[self._threads.submit(self._do_here, job)] = job
+            self.running[self._threads.submit(self._do_here, job, options)] = job
 
     def progress(self) -> float:
         """How much of the running jobs is done, in jobs."""
@@ -78,7 +78,7 @@ class Pool:
             if future.done() and not future.cancelled() and not future.exception()
         ]
 
-    def _do_here(self, job: Job) -> Outcome:
+    def _do_here(self, job: Job, options: Options) -> Outcome:
         def listen(_: str, fraction: float | None) -> None:
             if self._stopping.is_set():
                 raise Cancelled
@@ -86,4 +86,4 @@ class Pool:
                 self._fractions[id(job)] = fraction
 
         with reporting(listen):
-            return do_job(job, self._options, self._measure)
+            return do_job(job, options, self._measure)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from napari_dehaze.batch.jobs import Job, Options, Outcome, Plan
 from napari_dehaze.batch.ledger import Ledger
 from napari_dehaze.batch.pool import Pool
+from napari_dehaze.batch.reviews import options_for
 from napari_dehaze.batch.work import failure, read_masks
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import atomic
@@ -38,7 +39,7 @@ def run(plan: Plan, options: Options) -> Generator[Outcome, None, None]:
             current = next(iter(pool.running.values() or waiting))
             report(current.source.name, (ended + pool.progress()) / len(plan.jobs))
             if waiting and pool.has_room(waiting[0]):
-                outcome = _begin(waiting.popleft(), ledger, pool)
+                outcome = _begin(waiting.popleft(), options, ledger, pool)
             else:
                 outcome = pool.next_outcome()
             if outcome and outcome.status != "kept":
@@ -47,17 +48,18 @@ def run(plan: Plan, options: Options) -> Generator[Outcome, None, None]:
                 yield outcome
 
 
-def _begin(job: Job, ledger: Ledger, pool: Pool) -> Outcome | None:
+def _begin(job: Job, options: Options, ledger: Ledger, pool: Pool) -> Outcome | None:
     """Start a job, or give its outcome if that is known without work."""
     if job.problem:
         return failure(job, DehazeError(job.problem))
-    if ledger.is_done(job):
-        return Outcome(job, "kept")
     try:
-        ledger.start(job)
+        options = options_for(job, options)
+        if ledger.is_done(job, options):
+            return Outcome(job, "kept")
+        ledger.start(job, options)
     except DehazeError as error:
         return failure(job, error)
-    pool.submit(job)
+    pool.submit(job, options)
     return None
 
 

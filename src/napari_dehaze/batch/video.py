@@ -30,6 +30,12 @@ def dehaze_video(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
         layout, settings = Layout(video.shape, 3), options.settings
         check_estimate_fits(layout.size, settings)
         edits.check_shapes(layout.map_shape, layout.size)
+        if options.review:
+            # An image is known by its middle frame alone.
+            middle = np.broadcast_to(video[len(video) // 2], video.shape)
+            edits = options.review.fit(middle, 3)[1].edits()
+            as_in_viewer = Frames(video, settings, sampled=True).value_range()
+            settings = settings.replace(value_range=as_in_viewer)
         if settings["value_range"] == "auto":
             settings = settings.replace(value_range=(0, np.iinfo(video.dtype).max))
         if job.maps:

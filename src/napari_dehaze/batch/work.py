@@ -42,18 +42,19 @@ def read_masks(options: Options) -> dict[str, Any]:
 
 
 def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
-    masks = read_masks(options)
+    from napari_dehaze.haze.edits import Edits
+
+    edits = Edits(**read_masks(options))
     job = replace(job, maps={name: path for name, path in job.maps.items() if options.wants(path)})
     if job.kind == "image":
         from napari_dehaze.batch.image import dehaze_image
 
-        return dehaze_image(job, options, masks, measure)
+        return dehaze_image(job, options, edits, measure)
     from napari_dehaze.batch.chunked import dehaze_chunked
     from napari_dehaze.batch.video import dehaze_video
-    from napari_dehaze.haze.edits import Edits
 
     dehaze = dehaze_video if job.kind == "video" else dehaze_chunked
     if options.wants(job.target):
-        return dehaze(job, options, Edits(**masks))
+        return dehaze(job, options, edits)
     with TemporaryDirectory() as folder:
-        return dehaze(replace(job, target=Path(folder, job.target.name)), options, Edits(**masks))
+        return dehaze(replace(job, target=Path(folder, job.target.name)), options, edits)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from napari_dehaze.batch.jobs import overridden
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.settings import METHODS, SETTINGS, Settings
 from napari_dehaze.settings.declaration import Setting
@@ -38,14 +39,22 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
+def overrides_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The method and the settings that were typed."""
+    typed = {name: value for name, value in vars(args).items() if name in SETTINGS}
+    return typed | ({"method": args.method} if args.method else {})
+
+
 def settings_from(args: argparse.Namespace) -> Settings:
     settings = Settings()
     if args.recipe:
         from napari_dehaze.io.documents.recipes import load_recipe
 
         settings = load_recipe(args.recipe)
-    given = {name: value for name, value in vars(args).items() if name in SETTINGS}
-    return settings.for_method(args.method or settings.method).replace(**given)
+    typed = overrides_from(args)
+    if (args.review or args.reviews) and not args.method:  # The rest may suit a review's method.
+        typed = {name: value for name, value in typed.items() if name in settings}
+    return overridden(settings, typed)
 
 
 def _form(setting: Setting) -> dict[str, Any]:

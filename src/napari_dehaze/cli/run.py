@@ -4,6 +4,7 @@
   napari-dehaze run hazy.tif -o clear.tif --method regional --maps transmission sheet
   napari-dehaze run photos -o dehazed --recursive --strength 0.8
   napari-dehaze run "survey/**/*.tif" -o dehazed --recipe survey.json
+  napari-dehaze run photos -o dehazed --reviews photos
 
 Reads JPEG, PNG, TIFF, WebP, BMP and OME-Zarr; video with the 'video' extra;
 HEIC and camera raw with the 'camera' extra. Outputs keep bit depth, alpha and
@@ -29,7 +30,8 @@ from pathlib import Path
 
 from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
 from napari_dehaze.cli.messages import explaining_compilation, say, showing_progress
-from napari_dehaze.cli.options import add_settings, settings_from
+from napari_dehaze.cli.options import add_settings, overrides_from, settings_from
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.image.layout import ChannelAxis
 
 
@@ -55,6 +57,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--sky-mask", type=Path, metavar="FILE", help="your own sky mask, white for sky")
     add("--regions", type=Path, metavar="FILE", help="your own regions, a number or colour each")
+    reviews = parser.add_mutually_exclusive_group()
+    reviews.add_argument(
+        "--review",
+        type=Path,
+        metavar="FILE",
+        help="the one input's review, saved in the viewer: its edits, and its settings, "
+        "which flags override",
+    )
+    reviews.add_argument(
+        "--reviews",
+        type=Path,
+        metavar="FOLDER",
+        help="the same for many: a.jpg takes a.jpg.dehaze, .dehaze/a.jpg.dehaze or a.dehaze "
+        "there, and with none of these the run's settings",
+    )
     add(
         "--channel-axis",
         type=channel_axis,
@@ -70,6 +87,14 @@ def main(args: argparse.Namespace) -> int:
     from napari_dehaze.batch.planning import plan
     from napari_dehaze.batch.running import run
 
+    if (args.review or args.reviews) and (args.sky_mask or args.regions):
+        raise DehazeError(
+            "A review has its own masks. Leave out --sky-mask and --regions, or the review."
+        )
+    if args.review and args.recipe:
+        raise DehazeError(
+            "A review has its own settings. Leave out --recipe, and change any with flags."
+        )
     options = Options(
         settings_from(args),
         overwrite=args.overwrite,
@@ -77,6 +102,7 @@ def main(args: argparse.Namespace) -> int:
         sky_mask=args.sky_mask,
         regions=args.regions,
         scheduler=args.scheduler,
+        overrides=overrides_from(args),
     )
     batch = plan(
         args.inputs,
@@ -85,6 +111,8 @@ def main(args: argparse.Namespace) -> int:
         maps=_map_names(args.maps),
         format=args.format,
         protected=filter(None, (args.sky_mask, args.regions, args.recipe)),
+        review=args.review,
+        reviews=args.reviews,
     )
     if batch.skipped:
         names = ", ".join(path.name for path in batch.skipped)
@@ -123,7 +151,8 @@ def _tell(outcome: Outcome) -> None:
         say(f"error: {outcome.message}")
     elif outcome.status == "done":
         low, high = facts["value_range"]
-        say(f"{job.source} -> {job.target} (value range {low:g} to {high:g})", sys.stdout)
+        used = f"value range {low:g} to {high:g}" + (f", review {job.review}" if job.review else "")
+        say(f"{job.source} -> {job.target} ({used})", sys.stdout)
     if outcome.notes:
         say(f"note: {job.target} has lost {'; '.join(outcome.notes)}.")
 

@@ -1,5 +1,6 @@
-"""The Batch widget: a folder at a time, with the Dehaze dock's settings."""
+"""The Batch widget: a folder at a time, with saved reviews or the Dehaze dock's settings."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -25,6 +26,12 @@ class BatchWidget(Dock):
         super().__init__(napari_viewer)
         self.input = _folder("From", "The folder of hazy images; or type a file or a pattern.")
         self.output = _folder("To", "The folder for the results, which keep their names.")
+        self.reviews = _folder(
+            "Reviews",
+            "A folder of saved reviews, usually the same as From. An image that has one there "
+            "gets its edits and its settings.",
+        )
+        self.reviews.line_edit.native.setPlaceholderText("none")
         self.format = ComboBox(
             label="Format",
             choices=[("as the input", None), *((name, name) for name in FORMATS)],
@@ -40,8 +47,11 @@ class BatchWidget(Dock):
         self.log = TextEdit(tooltip="The settings used, and what became of each file.")
         self.log.read_only = True
         self.log.native.hide()
-        self._form = form(self.input, self.output, self.format)
-        about = paragraph("Uses the settings in the Dehaze dock, or the defaults if it is closed.")
+        self._form = form(self.input, self.output, self.reviews, self.format)
+        about = paragraph(
+            "An image with no review gets the settings in the Dehaze dock, or the defaults if it "
+            "is closed."
+        )
         self.add(about, self._form, self.recursive, self.maps, self.overwrite)
         self.align(self._form)
         self.add(self.button, self.runner.bar, self.log)
@@ -52,14 +62,20 @@ class BatchWidget(Dock):
 
     def run(self) -> None:
         with notifying():
-            source, target = (edit.line_edit.value.strip() for edit in (self.input, self.output))
+            edits = self.input, self.output, self.reviews
+            source, target, reviews = (edit.line_edit.value.strip() for edit in edits)
             if not source or not target:
                 raise DehazeError("Choose a folder to read from and a folder to write to.")
             options = Options(self.settings(), overwrite=self.overwrite.value)
             maps = MAPS if self.maps.value else ()
             choices = {"recursive": self.recursive.value, "maps": maps, "format": self.format.value}
             chosen = {"method": options.settings.method, **options.settings.changed}
-            self.log.native.setPlainText(", ".join(f"{k}: {v}" for k, v in chosen.items()))
+            heading = ", ".join(f"{k}: {v}" for k, v in chosen.items())
+            if reviews:
+                path = Path(reviews).expanduser()
+                choices["review" if os.path.isfile(path) else "reviews"] = path  # noqa: PTH113
+                heading = f"Without a review, {heading}"
+            self.log.native.setPlainText(heading)
             self.log.native.show()
             self.runner.start(partial(_work, source, target, options, **choices), self._tell)
 
@@ -68,7 +84,8 @@ class BatchWidget(Dock):
             self.runner.say(news)
             return
         name = news.job.target.name
-        line = {"done": name, "kept": f"{name}: already done", "failed": news.message}[news.status]
+        done = f"{name}: with {news.job.review.name}" if news.job.review else name
+        line = {"done": done, "kept": f"{name}: already done", "failed": news.message}[news.status]
         lost = f" (has lost {'; '.join(news.notes)})" if news.notes else ""
         self.log.native.append(tooltip(line + lost))
 

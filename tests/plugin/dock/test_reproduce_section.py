@@ -1,10 +1,13 @@
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from scenes import as_bytes, hazy_scene
+from stores import write_ome_zarr
 
-from napari_dehaze import dehaze
+from napari_dehaze import dehaze, read_image
+from napari_dehaze.cli import main
 from napari_dehaze.plugin.files.reader import add_file
 from napari_dehaze.settings import Settings
 
@@ -113,6 +116,48 @@ def test_recipe_script_and_review_of_a_file(
     dock.load(Settings())
     section.load_recipe(tmp_path / "r.json")
     assert dock.settings() == settings
+
+
+def with_a_nodata_patch(path):
+    """Only the header tells that 77 is no data and that the fourth band is not alpha."""
+    bands = np.dstack([HAZY, HAZY[..., :1]])
+    bands[40:70, 50:90] = 77
+    tag = (42113, "s", 0, "77", True)
+    tifffile.imwrite(path, bands, photometric="minisblack", planarconfig="contig", extratags=[tag])
+
+
+FILES = {
+    "bands.tif": with_a_nodata_patch,
+    "grey.png": lambda path: Image.fromarray(HAZY).convert("LA").save(path),
+    "stack.tif": lambda path: tifffile.imwrite(
+        path, np.moveaxis(STACK, -1, 1), imagej=True, metadata={"axes": "TCYX"}
+    ),
+    "pyramid.zarr": lambda path: write_ome_zarr(path, HAZY, chunk=128),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_saved_review_gives_the_layer_without_the_viewer(
+    viewer, open_widget, settle, tmp_path, name
+):
+    source, review, out = tmp_path / name, tmp_path / "a.dehaze", tmp_path / f"out-{name}"
+    FILES[name](source)
+    add_file(viewer, source)
+    dock = open_widget("Dehaze")
+    dock.load(Settings("regional", working_size=80))
+    dock.run()
+    settle(dock)
+    before = finest(dock.live.layer("image"))
+    correct(dock, settle, (0,) * (dock.live.layer("regions").ndim - 2))
+    dock.reproduce.save_review(review)
+    settle(dock)
+    shown = finest(dock.live.layer("image"))
+    assert not np.array_equal(shown, before)
+
+    assert main(["run", str(source), "-o", str(out), "--review", str(review)]) == 0
+    assert np.array_equal(finest(add_file(viewer, out)), shown)
+    if source.is_file():
+        assert np.array_equal(dehaze(read_image(source), review=review).image, read_image(out))
 
 
 def test_every_layer_saves_and_reopens(viewer, dock, tmp_path):

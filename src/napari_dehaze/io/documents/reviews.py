@@ -71,6 +71,7 @@ class _PerFrame:
     corrections: Corrections
     name: str
     ndim: int
+    shape = ()  # never that of a map, as frames may lack a mask
 
     def __getitem__(self, frame: Frame) -> np.ndarray | None:
         return self.corrections.mask(self.name, frame)
@@ -106,7 +107,7 @@ class SavedReview:
         self._name = "the review"
         if isinstance(file, str | PathLike):
             self._name += f" {fspath(file)}"
-        elif isinstance(file, io.TextIOBase) or not hasattr(file, "read"):
+        elif not hasattr(file, "read") or hasattr(file, "encoding"):
             raise DehazeError(
                 f"A review is a path or a file open in binary mode, not {type(file).__name__}."
             )
@@ -115,19 +116,27 @@ class SavedReview:
             with self._archive() as archive, archive.open(_INDEX) as member:
                 self._index = index = json.loads(member.read(_LARGEST_INDEX_BYTES))
                 _check_version(index["version"])
-                sums = [archive.getinfo(mask["file"]).CRC for mask in index["masks"]]
+                sums = [
+                    (mask["kind"], mask["frame"], archive.getinfo(mask["file"]).CRC)
+                    for mask in index["masks"]
+                ]
             self.settings, image = from_recipe(index["recipe"]), index["image"]
             stated = Settings(**image.get("stated", {})).changed
             self.image = ImageIdentity(
                 tuple(image["shape"]), image["dtype"], image["checksum"], stated
             )
             # Saving again, or ticking a region off, changes no pixel and so not this either.
-            edits = json.dumps([index["masks"], sums, index["region_settings"]], sort_keys=True)
-        self.digest = hashlib.sha256(edits.encode()).hexdigest()[:16]
+            edits = [self.image.shape, self.image.checksum, sorted(sums), index["region_settings"]]
+        self.digest = hashlib.sha256(json.dumps(edits, sort_keys=True).encode()).hexdigest()[:16]
 
     def settings_as_seen(self) -> Settings:
         """With what the image's file stated, where the person chose nothing."""
         return self.settings.replace(**{**self.image.stated, **self.settings.changed})
+
+    def as_shown(self, image: Any) -> Any:
+        """Grey with alpha as the RGBA that the viewer made of it; `[..., ::3]` undoes that."""
+        was_widened = image.shape[-1] == 2 and (*image.shape[:-1], 4) == self.image.shape
+        return image[..., [0, 0, 0, 1]] if was_widened else image
 
     def fit(self, image: Any, channel_axis: ChannelAxis = "auto") -> tuple[Layout, Corrections]:
         """Read `image` as the viewer did, which with "auto" may be along any axis."""
