@@ -7,7 +7,7 @@ import pytest
 from image_files import hazy_picture
 from magicgui.widgets.bases import ValueWidget
 from napari.layers import Image, Labels, Points
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QTabBar
 
 import napari_dehaze
 from napari_dehaze import dehaze
@@ -357,3 +357,28 @@ def test_each_new_widget_opens_in_full_view(own_window, viewer, open_widget, qtb
     sky.parentWidget().hide()  # as choosing it in the menu does, twice over
     sky.parentWidget().show()
     qtbot.waitUntil(lambda: not sky.button.native.visibleRegion().isEmpty(), timeout=30_000)
+
+
+@pytest.mark.parametrize("name", ["Recover", "White balance"])
+def test_pixels_replaced_during_a_run_stop_it(viewer, hazy, open_widget, finish, name):
+    image, dock = viewer.add_image(hazy), open_widget(name)
+    dock.run()
+    image.data = hazy[::-1].copy()
+    finish(dock)
+    assert len(viewer.layers) == 1 and "Press Run again" in dock.runner.bar.message.text()
+    dock.run()
+    finish(dock)
+    image.data = hazy
+    assert len(viewer.layers) == 2 and not dock.runner.bar.message.text()
+
+
+def test_many_tabs_keep_their_names(own_window, viewer, open_widget, qtbot):
+    viewer.window.resize(1280, 720)
+    viewer.window.show()
+    for name in CHAIN:
+        window = open_widget(name).window()
+        qtbot.wait(1)
+    (bar,) = (x for x in window.findChildren(QTabBar) if x.isVisible() and x.count() > 2)
+    assert [bar.tabText(n) for n in range(bar.count())] == CHAIN
+    for place, name in enumerate(CHAIN):
+        assert bar.tabRect(place).width() > bar.fontMetrics().horizontalAdvance(name)

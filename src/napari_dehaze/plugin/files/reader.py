@@ -17,7 +17,7 @@ from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header, read_image
 from napari_dehaze.io.tiff.tiled import is_tiled, open_tiled, pyramid_of
-from napari_dehaze.plugin.layers.metadata import HEADER_KEY, LABELS_MARK, PATH_KEY
+from napari_dehaze.plugin.layers.metadata import HEADER_KEY, LABELS_MARK, PATH_KEY, path_of, record
 from napari_dehaze.plugin.notifications import notifying
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -63,10 +63,20 @@ def add_file(viewer: Viewer, path: str | Path) -> Layer:
 
 def open_files(viewer: Viewer) -> None:
     """The menu's command: ask for files, and open them with this reader."""
-    paths, _ = QFileDialog.getOpenFileNames(QApplication.activeWindow(), "Open with napari-dehaze")
+    window, title = QApplication.activeWindow(), "Open with napari-dehaze"
+    paths, _ = QFileDialog.getOpenFileNames(window, title, folder_in_use(viewer))
     for path in paths:
         with notifying():
             add_file(viewer, path)
+
+
+def folder_in_use(viewer: Viewer, chosen: Layer | None = None) -> str:
+    """That of the chosen layer's file, else the selected one's, else the top one's, else ""."""
+    for layer in (chosen, viewer.layers.selection.active, *reversed(viewer.layers)):
+        path = None if layer is None else path_of(layer) or (record(layer) or {}).get("path")
+        if path and Path(path).parent.is_dir():
+            return str(Path(path).absolute().parent)
+    return ""
 
 
 def _open(path: Path) -> tuple[Pyramid, Header | None]:

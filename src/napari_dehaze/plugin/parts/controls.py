@@ -57,7 +57,7 @@ def _tight(container: Container) -> Container:
 def ask_to_save(parent: QWidget, title: str, name: str, save: Callable[[str], None]) -> None:
     """Give `save` a path with the suffix of `name`. The dialog asks before replacing a file."""
     suffix = Path(name).suffix
-    dialog = QFileDialog(parent, title, name, f"*{suffix}")
+    dialog = QFileDialog(parent, title, str(Path(_folder_for(parent), name)), f"*{suffix}")
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
     dialog.setDefaultSuffix(suffix)
     path = dialog.selectedFiles()[0] if dialog.exec() else ""
@@ -67,8 +67,16 @@ def ask_to_save(parent: QWidget, title: str, name: str, save: Callable[[str], No
 
 
 def ask_to_open(parent: QWidget, title: str, suffix: str, load: Callable[[str], None]) -> None:
-    if path := QFileDialog.getOpenFileName(parent, title, "", f"*{suffix};;All files (*)")[0]:
+    kinds = f"*{suffix};;All files (*)"
+    if path := QFileDialog.getOpenFileName(parent, title, _folder_for(parent), kinds)[0]:
         load(path)
+
+
+def _folder_for(widget: QWidget | None) -> str:
+    """The `image_folder` of the dock that holds a widget."""
+    if widget is None:
+        return ""
+    return getattr(widget, "image_folder", None) or _folder_for(widget.parentWidget())
 
 
 def one_shot(parent: QObject, milliseconds: int, action: Callable[[], None]) -> QTimer:

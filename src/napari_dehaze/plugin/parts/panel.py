@@ -8,6 +8,7 @@ from qtpy import QtWidgets
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QScrollArea, QVBoxLayout, QWidget
 
+from napari_dehaze.plugin.files.reader import folder_in_use
 from napari_dehaze.plugin.parts.controls import one_shot
 from napari_dehaze.plugin.parts.picker import SourcePicker
 from napari_dehaze.plugin.parts.ties import Ties
@@ -20,6 +21,20 @@ def _equalise(labels: list[QLabel]) -> None:
     width = max(label.sizeHint().width() for label in labels)
     for label in labels:
         label.setFixedWidth(width)
+
+
+def _keep_tabs_legible(window: QMainWindow) -> None:
+    """Let tabs scroll where Qt would cut their names short, and drop the plugin's name."""
+    for frame in window.findChildren(QDockWidget):
+        if isinstance(frame.widget(), Dock) and window.tabifiedDockWidgets(frame):
+            action = frame.toggleViewAction()
+            in_menu = action.text()
+            frame.setWindowTitle(frame.windowTitle().removesuffix(" (napari-dehaze)"))
+            action.setText(in_menu)
+    for bar in window.findChildren(QtWidgets.QTabBar):
+        if bar.parent() is window:
+            bar.setElideMode(Qt.TextElideMode.ElideNone)
+            bar.setUsesScrollButtons(True)
 
 
 class _WheelGuard(QObject):
@@ -61,6 +76,11 @@ class Dock(QScrollArea):
         self.ties.on_layers_changed(picker.reset_choices)
         self.ties.listen(self.viewer.layers.events.inserted, picker.follow_opened)
         return picker
+
+    @property
+    def image_folder(self) -> str:
+        """Where file dialogs start."""
+        return folder_in_use(self.viewer, self.picker.layer if "picker" in vars(self) else None)
 
     def add(self, *widgets: Widget | QWidget) -> None:
         for widget in widgets:
@@ -115,6 +135,7 @@ class Dock(QScrollArea):
             is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(frame)
             if is_ours and is_beside and other.isVisible() and not other.isFloating():
                 window.tabifyDockWidget(other, frame)
+                _keep_tabs_legible(window)
                 frame.raise_()
                 return
         window.resizeDocks([frame], [self.sizeHint().height()], Qt.Orientation.Vertical)

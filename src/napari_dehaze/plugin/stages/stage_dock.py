@@ -8,6 +8,7 @@ from napari.viewer import Viewer
 
 from napari_dehaze.plugin.layers.metadata import HEADER_KEY, by_id, record
 from napari_dehaze.plugin.layers.outputs import show, shown
+from napari_dehaze.plugin.layers.sources import split_channels
 from napari_dehaze.plugin.notifications import notifying
 from napari_dehaze.plugin.parts.controls import Section, button, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
@@ -45,6 +46,7 @@ class StageDock(Dock):
         self.input_form = SettingsForm(names_in("input"))
         self.button = button("Run", "Compute this stage and show it as a layer.", self.run)
         self._preselected: dict[str, Layer | None] = dict.fromkeys(self.takes)
+        self._run_ties = self.ties.branch()
         self._lay_out()
 
         self.method.changed.connect(self._on_method)
@@ -78,6 +80,16 @@ class StageDock(Dock):
     def start(self, source: Source, method: str, handed: Handed) -> None:
         settings, job = Settings(method, **handed.values), self.job()
         self.runner.start(lambda: job(handed.run(source, settings)), partial(self._show, source))
+        self._run_ties.release()
+        image = by_id(self.viewer, source.id)
+        split = split_channels(self.viewer, image) if source.channels == "layers" else []
+        for layer in filter(None, {image, self.picker.layer, *split}):
+            self._run_ties.listen(layer.events.data, self._on_pixels)
+
+    def _on_pixels(self, *_: Any) -> None:
+        if self.runner.busy:
+            self.runner.cancel()
+            self.runner.say("The image changed during the run, which was stopped. Press Run again.")
 
     def _show(self, source: Source, result: tuple[list[Output], str]) -> None:
         if by_id(self.viewer, source.id) is None:
