@@ -16,32 +16,6 @@ def estimated(image=HAZY, method="auto", **values):
     return estimate(Scene.read(image, settings), settings)
 
 
-def test_values_at_a_pixel_are_those_of_the_maps():
-    settings = {"working_size": 64, "airlight": (0.8, 0.85, 0.9)}
-    result = dehaze(HAZY, **settings)
-    values = inspection.values_at(estimated(**settings), HAZY, 90, 33)
-    expected = {
-        "I": HAZY[90, 33] / 255,
-        "t": [result.transmission[90, 33]],
-        "A": result.airlight,
-        "J": result.image[90, 33] / 255,
-        "scene t": [result.scene_transmission[90, 33]],
-        "depth": [result.depth[90, 33]],
-        "confidence": [result.confidence[90, 33]],
-    }
-    assert values.keys() == expected.keys()
-    for name, value in expected.items():
-        assert values[name] == pytest.approx(value, abs=1e-5), name
-
-
-def test_an_uneven_airlight_is_read_between_its_cells():
-    field = np.tile(np.float32([0.6, 0.8]), (3, 1, 1))
-    found = estimate(Scene.read(HAZY, Settings()), Settings(), pinned={"airlight_map": field})
-    for column, level in ((0, 0.6), (HAZY.shape[1] // 2, 0.7), (HAZY.shape[1] - 1, 0.8)):
-        airlight = inspection.values_at(found, HAZY, 5, column)["A"]
-        assert airlight == pytest.approx([level] * 3, abs=0.005)
-
-
 def test_a_box_gives_its_mean_colour_whichever_way_it_is_dragged():
     found = estimated()
     box = inspection.colour_in(found, np.array([[10.0, 40], [-30, 5]]))

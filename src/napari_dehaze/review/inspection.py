@@ -73,28 +73,6 @@ def colour_in(estimate: Estimate, corners: np.ndarray) -> tuple[float, ...] | No
     return tuple(round(float(value), 3) for value in scene.planes[:, inside].mean(axis=1))
 
 
-def values_at(estimate: Estimate, pixels: Any, row: int, column: int) -> dict[str, np.ndarray]:
-    """I, A, J and the maps at one pixel of a frame. Colours run from 0 to 1."""
-    pixel = np.asarray(pixels[row : row + 1, column : column + 1])
-    size, encoding, airlight = estimate.scene.size, estimate.scene.encoding, estimate.airlight_map
-    cell = (np.array([[row], [column]]) + 0.5) * np.divide(airlight.shape[1:], size)[:, None] - 0.5
-
-    def at(name: str) -> np.ndarray:
-        return render(name, estimate, pixel, (row, column), size)
-
-    return {
-        "I": encoding.normalised(pixel)[0, 0],
-        "A": np.ravel(
-            [ndimage.map_coordinates(x, cell, order=1, mode="nearest") for x in airlight]
-        ),
-        "J": encoding.normalised(at("image"))[0, 0],
-        "scene t": at("scene_transmission")[0],
-        "t": at("transmission")[0],
-        "depth": at("depth")[0],
-        "confidence": at("confidence")[0],
-    }
-
-
 @dataclass(frozen=True)
 class Prior:
     """The dark channel's histogram from 0 to 1, and how much of the ground is dark."""

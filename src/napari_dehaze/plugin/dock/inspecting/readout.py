@@ -1,4 +1,4 @@
-"""I, A, J and the maps' values under the cursor."""
+"""Input, result, airlight and every map's value under the cursor."""
 
 from functools import partial
 from typing import Any
@@ -7,19 +7,32 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.parts.controls import tooltip
 from napari_dehaze.plugin.parts.ties import Ties
-from napari_dehaze.review.inspection import values_at
 from napari_dehaze.review.live import Live
+from napari_dehaze.review.profile import MAPS, Profile, Values, profile_of
+from napari_dehaze.review.run import Run
 
-_MOST_BANDS = 4
-_ROWS = ("I", "scene t"), ("A", "depth"), ("J", "confidence"), ("t",)
+_MOST_BANDS = 3
+_MAPS_PER_ROW = 3
 _HELP = (
-    "Under the cursor: the hazy pixel I, the airlight A and the result J, from 0 to 1; the "
-    "scene's transmission and the depth that follows from it; the transmission t that recovery "
-    "divides by; and how well the picture supports the estimate."
+    "Under the cursor: the input I, the result J and the airlight A, from 0 to 1 and as stored; "
+    "the dark channel, the sky mask and the region; the transmission patch by patch, the scene's "
+    "own, and the t that recovery divides by; confidence, veil and depth."
 )
+
+
+def frame_in_view(layers: LiveLayers, run: Run) -> tuple[int, ...]:
+    """It is not the run's own while Live is off, or until the next run has ended."""
+    if not run.source.layout.leading:
+        return ()
+    try:
+        now = layers.read()
+    except DehazeError:
+        return run.source.frame
+    return now.frame if now.shape == run.source.shape else run.source.frame
 
 
 class Readout(QLabel):
@@ -27,33 +40,55 @@ class Readout(QLabel):
         super().__init__()
         self._live, self._layers = live, layers
         self.runner = ties.new_runner()  # the pixel may have to be read from a file
-        self.values: dict[str, np.ndarray] = {}
+        self.values: Values = {}
         self.setTextFormat(Qt.TextFormat.RichText)
         self.setToolTip(tooltip(_HELP))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self._show({})
+        self.show_point(None)
         ties.listen(ties.viewer.cursor.events.position, self._on_cursor)
+        ties.listen(live.updated, self.read_again)
+
+    def read_again(self) -> None:
+        self.show_point(None)
+        self._on_cursor()
+
+    def show_point(self, profile: Profile | None, index: int = 0) -> None:
+        self.values = {name: x[index] for name, x in profile.values.items()} if profile else {}
+        at = "row {}, column {}".format(*self.values["at"]) if profile else "Point at the picture."
+        colours = [
+            f"<td width='6%'><b>{name}</b></td><td width='44%'>{self._text(name, '.2f')}</td>"
+            f"<td>{last}</td>"
+            for name, last in (("I", self._text("input")), ("J", self._text("result")), ("A", ""))
+        ]
+        cells = [
+            f"<td><b>{title}</b></td><td width='17%'>{self._text(name, '.3f')}&nbsp;&nbsp;</td>"
+            for name, title in MAPS.items()
+        ]
+        maps = ["".join(cells[n : n + _MAPS_PER_ROW]) for n in range(0, len(cells), _MAPS_PER_ROW)]
+        self.setText(at + _table(colours) + _table(maps))
+
+    def _text(self, name: str, float_format: str = ".4g") -> str:
+        numbers = np.ravel(self.values.get(name, []))
+        if name == "sky_mask" and numbers.size:
+            return "yes" if numbers[0] else "no"
+        kind = float_format if numbers.dtype.kind == "f" else "d"
+        words = [format(number, kind) for number in numbers[:_MOST_BANDS].tolist()]
+        return " ".join(words) + "…" * (len(numbers) > _MOST_BANDS) or "–"
 
     def _on_cursor(self, *_: Any) -> None:
         run, image = self._live.session.run, self._layers.picker.layer
+        self.runner.cancel()
         if run is None or image is None or not self.isVisibleTo(self.window()):
             return
         source = run.source
         position = np.rint(image.world_to_data(self._layers.viewer.cursor.position))
-        row, column = [int(at) for axis, at in enumerate(position) if axis != source.channels][-2:]
-        if 0 <= row < source.layout.size[0] and 0 <= column < source.layout.size[1]:
-            work = partial(values_at, run.estimate, source.frame_pixels(), row, column)
-            self.runner.start(work, self._show)
+        pixel = [int(at) for axis, at in enumerate(position) if axis != source.channels][-2:]
+        if all(0 <= at < side for at, side in zip(pixel, source.layout.size, strict=False)):
+            frame = frame_in_view(self._layers, run)
+            self.runner.start(partial(profile_of, run, frame, [pixel] * 2, 0, ""), self.show_point)
         else:
-            self.runner.cancel()
-            self._show({})
+            self.show_point(None)
 
-    def _show(self, values: dict[str, np.ndarray]) -> None:
-        self.values = values
 
-        def cells(name: str) -> str:
-            numbers = " ".join(f"{value:.2f}" for value in values.get(name, [])[:_MOST_BANDS])
-            return f"<td><b>{name}</b>&nbsp;</td><td>{numbers or '–'}</td>"
-
-        rows = ["".join(map(cells, names)) for names in _ROWS]
-        self.setText(f"<table width='100%'><tr>{'</tr><tr>'.join(rows)}</tr></table>")
+def _table(rows: list[str]) -> str:
+    return f"<table width='100%' cellspacing='0'><tr>{'</tr><tr>'.join(rows)}</tr></table>"

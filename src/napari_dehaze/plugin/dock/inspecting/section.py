@@ -1,14 +1,25 @@
-"""Inspect: other views, before and after, the values under the cursor, and the dark channel."""
+"""Inspect: views, values under the cursor and along a line, before and after, the histogram."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox
 from napari.layers import Image, Layer
 from qtpy.QtWidgets import QTableWidgetItem
 
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.dock.inspecting.histogram import Histogram
+from napari_dehaze.plugin.dock.inspecting.profiler import Profiler
 from napari_dehaze.plugin.dock.inspecting.readout import Readout
+from napari_dehaze.plugin.dock.inspecting.stepper import (
+    METHODS,
+    OVERVIEWS,
+    OWN,
+    STAGES,
+    STEPS,
+    SURFACE,
+    Stepper,
+)
 from napari_dehaze.plugin.dock.inspecting.views import Views
 from napari_dehaze.plugin.dock.inspecting.wipe import Wipe
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
@@ -16,7 +27,14 @@ from napari_dehaze.plugin.dock.tables import Table
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.sources import read_source
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import Section, checkbox, form, paragraph, tooltip
+from napari_dehaze.plugin.parts.controls import (
+    Section,
+    checkbox,
+    form,
+    one_shot,
+    paragraph,
+    tooltip,
+)
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review import inspection
@@ -25,7 +43,6 @@ from napari_dehaze.review.live import Live
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Source
 
-RESULT, STAGES, METHODS, SURFACE = "result", "all stages", "all methods", "depth in 3-D"
 _METRICS = {
     "psnr": ("PSNR", "Against the reference, in dB. Higher is closer."),
     "ssim": ("SSIM", "Structural similarity to the reference. 1 is equal."),
@@ -37,27 +54,31 @@ _METRICS = {
 
 class InspectSection(Section):
     def __init__(self, live: Live, layers: LiveLayers, ties: Ties) -> None:
-        super().__init__("Inspect", "Compare before and after, stages and methods; read values.")
-        self._live, self._layers = live, layers
+        super().__init__("Inspect", "Step through the stages, read values and plot a profile.")
+        self._live, self._layers, self._session = live, layers, live.session
         self.runner, self.measurer = ties.new_runner(), ties.new_runner()
-        self._views = Views(layers)
-        ties.on_release(self._views.leave, lambda: layers.discard(self._overlay))
+        self._views, self.stepper = Views(layers), Stepper(live, self._on_view)
+        self.view, self._was_step = self.stepper.menu, False
+        # Not at once: a brush is set up, and a layer replaced, in several moves.
+        self._soon = one_shot(self, 0, self._follow_layers)
+        ties.on_release(self._views.leave, lambda: layers.discard(self._overlay), self._soon.stop)
         self.wipe, self.readout = Wipe(live, layers, ties), Readout(live, layers, ties)
+        self.profiler = Profiler(live, layers, ties, self.readout, self._leave_overview)
         self._overlay: Layer | None = None
+        self._is_outdated = False
         self._lay_out()
-        self.view.changed.connect(self._on_view)
         self.reference.changed.connect(self._on_result)
         self.clipped.changed.connect(self._measure)
         self.toggled.connect(self._measure)
+        self.toggled.connect(self.readout.read_again)
+        # First, so that whatever shows the next picture finds the layers as the user had them.
+        layers.picker.image.changed.connect(self._views.let_go, priority=2)
         ties.listen(live.updated, self._on_result)
+        ties.listen(ties.viewer.layers.selection.events.active, self._on_layers)
+        ties.on_layers_changed(self._on_layers)
         ties.on_layers_changed(self.reference.reset_choices)
 
     def _lay_out(self) -> None:
-        self.view = ComboBox(
-            choices=(RESULT, STAGES, METHODS, SURFACE),
-            label="View",
-            tooltip=tooltip("What the canvas shows. 'result' brings back your own arrangement."),
-        )
         self.reference = Choice(
             self._references,
             label="Reference",
@@ -69,43 +90,97 @@ class InspectSection(Section):
             "Mark clipped pixels",
             "Red where dehazing burns a channel out, blue where it crushes one.",
         )
-        self.histogram, self.verdict = Histogram(), paragraph()
-        self.forms = form(self.view, self.reference), form(self.wipe.against, self.wipe.position)
-        self.add(self.forms[0], self.runner.bar, self.scores, self.forms[1], self.wipe.whole)
-        self.add(self.clipped, self.readout, self.histogram, self.verdict)
+        self.histogram, self.verdict, self.meaning = Histogram(), paragraph(), paragraph()
+        views, wipe = form(self.stepper.row, self.reference), self.wipe
+        self.forms = views, form(wipe.against, wipe.position)
+        self.add(views, self.meaning, self.runner.bar, self.scores, self.readout, self.profiler)
+        self.add(self.forms[1], wipe.whole, self.clipped, self.histogram, self.verdict)
         self._show_controls()
 
     def reset(self) -> None:
         """Back to the plain result."""
-        self.view.value, self.clipped.value = RESULT, False
+        self.view.value, self.clipped.value = OWN, False
         self.wipe.end()
+        self.profiler.line.clear()
+        overlay, self._overlay = self._overlay, None
+        self._layers.discard(overlay)
+        if self._layers.picker.layer is None:
+            self.profiler.line.discard()
 
     def _show_controls(self) -> None:
-        self.reference.visible = self.view.value == METHODS
+        view = self.view.value
+        self.reference.visible = view == METHODS
         self.scores.hide()
-        self.runner.bar.setVisible(self.view.value in (METHODS, SURFACE))
+        self.runner.bar.setVisible(view in (METHODS, SURFACE))
+        self.meaning.setText(STEPS[view][1] if view in STEPS else "")
+        self.meaning.setVisible(view in STEPS)
 
     def _on_view(self) -> None:
         self.runner.cancel()
-        self._views.leave()
+        was_step, self._was_step = self._was_step, self.view.value in STEPS
+        if not (was_step and self._was_step):
+            self._views.leave()
         self._show_controls()
-        if self.view.value != RESULT:
-            if not self._live.has_result:
-                self.view.value = RESULT
-            with notifying():
+        self._show_view()
+
+    def _leave_overview(self) -> None:
+        if self.view.value in OVERVIEWS:
+            self.view.value = OWN
+
+    def _on_layers(self, event: Any) -> None:
+        if self._views.shown:
+            is_ours = event.type == "inserted" and record(event.value) is not None
+            self._is_outdated |= is_ours or event.type == "removed"
+            self._soon.start()
+
+    def _follow_layers(self) -> None:
+        is_outdated, self._is_outdated = self._is_outdated, False
+        view = self.view.value
+        if self._views.is_overruled(is_outdated):
+            self._views.leave(keep_masks=True)
+            self.view.value = OWN
+        elif is_outdated and self._views.shown and view in STEPS:
+            if (stage := STEPS[view][0]) and self._live.layer(stage) is None:
+                self.view.value = OWN
+            elif self._live.has_result:
                 self._show_view()
 
     def _on_result(self) -> None:
+        session, view = self._live.session, self.view.value
+        if session is not self._session:
+            self._session = session
+            self.runner.cancel()
+            self.scores.hide()
+            self._forget_measures()
         self._measure()
-        if self.view.value in (METHODS, SURFACE) and self._live.session.run is not None:
-            with notifying():
-                self._show_view()
+        if view in (METHODS, SURFACE) and self._live.has_result:
+            self._show_view()
 
     def _show_view(self) -> None:
+        with notifying():
+            try:
+                if self.view.value != OWN:
+                    self._start_view(self.view.value)
+            except DehazeError:
+                if self.view.value != METHODS or not self._live.has_result:
+                    self.view.value = OWN
+                raise
+            if self.view.value not in OVERVIEWS:  # these tools serve with every stage
+                self.wipe.lie_over(self._views.shown[-1:])
+                self.profiler.line.show()
+                if self._overlay is not None:
+                    self._overlay.visible = self.clipped.value
+
+    def _start_view(self, view: str) -> None:
         run, reference = self._live.shown(), self.reference.value
-        if self.view.value == STAGES:
+        if view in STEPS:
+            stage = STEPS[view][0]
+            if stage and self._live.layer(stage) is None:
+                raise DehazeError(f"There is no {view} layer. Press Run to bring it back.")
+            self._views.alone(self._live.layer(stage) if stage else None)
+        elif view == STAGES:
             self._views.stages()
-        elif self.view.value == SURFACE:
+        elif view == SURFACE:
             show = partial(self._views.surface, run.source)
             self.runner.start(lambda: depth_surface(run.estimate, preview_of(run)), show)
         else:
@@ -132,12 +207,10 @@ class InspectSection(Section):
     def _measure(self) -> None:
         run, with_overlay = self._live.session.run, self.clipped.value
         self.measurer.cancel()
-        if not with_overlay:
-            overlay, self._overlay = self._overlay, None
-            self._layers.discard(overlay)
+        if not with_overlay and self._overlay is not None:
+            self._overlay.visible = False  # removing layers after painting can crash napari
         if run is None:
-            self.histogram.set_prior(None)
-            self.verdict.clear()
+            self._forget_measures()
         elif self.is_open or with_overlay:
 
             def work() -> tuple[Prior, Output | None]:
@@ -145,6 +218,12 @@ class InspectSection(Section):
                 return inspection.prior_of(run.estimate), overlay
 
             self.measurer.start(work, partial(self._show_measures, run.source))
+
+    def _forget_measures(self) -> None:
+        self.histogram.set_prior(None)
+        self.verdict.clear()
+        if self._overlay is not None:
+            self._overlay.visible = False
 
     def _show_measures(self, source: Source, measured: tuple[Prior, Output | None]) -> None:
         prior, overlay = measured
@@ -155,6 +234,8 @@ class InspectSection(Section):
         )
         if overlay is not None:
             self._overlay = self._layers.add(source, overlay, "Inspect", None, force=True)
+            self._overlay.name = f"{source.name} {overlay.style.title}"
+            self._overlay.visible = self.view.value not in OVERVIEWS
             text += f" Clipped: {np.count_nonzero(overlay.data) / overlay.data.size:.1%}."
         self.verdict.setText(text)
 

@@ -1,20 +1,22 @@
-"""Other views of a result: all stages, all methods, or depth in 3-D. Each can be left again."""
+"""Views of a result: one stage, all stages, all methods, or depth in 3-D. Each can be left."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from napari.layers import Layer, Surface
+from napari.layers import Image, Labels, Layer, Surface
 
+from napari_dehaze.plugin.dock.inspecting.arrangement import Arrangement, Looks
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.layers.outputs import show
-from napari_dehaze.review.live import STAGES
+from napari_dehaze.plugin.layers.sources import split_channels
 from napari_dehaze.review.output import Output
+from napari_dehaze.review.profile import MAPS
 from napari_dehaze.review.source import Source
 
 _GRID_SHAPE = -1, 3  # more columns would cut the captions short
 _GRID_GAP = 4  # pixels
-_CAPTION_POINTS = 7
+_CAPTION = {"name_overlay.visible": True}
+_SMALL_CAPTION = _CAPTION | {"name_overlay.font_size": 7}
 _TILT = (0, 25, -20)  # degrees, from looking straight at the picture
 
 
@@ -23,34 +25,76 @@ class Views:
 
     def __init__(self, layers: LiveLayers) -> None:
         self._layers, self._viewer = layers, layers.viewer
-        self._restore: Callable[[], None] | None = None
+        self._before: Arrangement | None = None
         self._added: list[Layer] = []
-        self._gridded: list[Layer | None] = []
+        self.shown: list[Layer] = []
 
-    def leave(self) -> None:
-        restore, self._restore, self._gridded = self._restore, None, []
-        if restore is not None:
-            restore()
+    def leave(self, keep_masks: bool = False) -> None:
+        before, self._before, self.shown = self._before, None, []
+        if before is not None:
+            with self._viewer.layers.batched_update():  # napari collects garbage after each removal
+                while self._added:
+                    self._layers.discard(self._added.pop())
+            before.restore_canvas()
+            before.restore_layers(keep_masks)
+
+    def let_go(self) -> None:
+        """Give back the layers' looks alone, which is safe even while napari removes layers."""
+        self.shown = []
+        if self._before is not None:
+            self._before.forget_selection()
+            self._before.restore_layers()
+
+    def is_overruled(self, layers_changed: bool) -> bool:
+        """Whether a mask has been taken up, or put down, since the view was shown."""
+        active = self._viewer.layers.selection.active
+        if not self.shown or active is None:
+            return False
+        if isinstance(active, Labels) and active.visible:
+            if active.mode != "pan_zoom":
+                return True
+            is_unlike = active not in self.shown
+        else:
+            is_done = active is self._layers.get("image")
+            is_unlike = is_done and not all(x.visible for x in self.shown)
+        return is_unlike and not layers_changed  # as layers come and go, napari itself selects
+
+    def alone(self, layer: Layer | None) -> None:
+        """One stage's layer, or the input if None. Masks and rings lie over the input."""
+        picker = self._layers.picker
+        is_split = picker.channels.value == "layers"
+        inputs = split_channels(self._viewer, picker.layer) if is_split else [picker.layer]
+        pictures: list[Any] = [layer] if isinstance(layer, Image) else inputs
+        # A colour bar tells the truth only about an opaque layer.
+        shown = {x: {"opacity": 1.0, "colorbar.visible": not x.rgb} for x in pictures}
+        if layer is None or isinstance(layer, Image):
+            shown[pictures[0]] |= _CAPTION
+        else:
+            shown = {x: {} for x in pictures} | {layer: dict(_CAPTION)}
+            shown[layer] |= {"show_selected_label": False} if isinstance(layer, Labels) else {}
+        self._enter().restore_canvas(2, enabled=False)
+        self._show_only(shown)
 
     def stages(self) -> None:
-        layers = [self._layers.get(stage) for stage in STAGES if stage != "airlight"]
-        self._enter()
+        layers = [self._layers.get(stage) for stage in ("image", *MAPS)]
         self._as_grid([self._layers.picker.layer, *layers])
 
     def methods(self, source: Source, outputs: list[Output], reference: Layer | None) -> None:
         self._enter()
         self._added = [show(self._viewer, source, output, "Methods") for output in outputs]
+        for layer, output in zip(self._added, outputs, strict=True):
+            layer.name = f"{source.name} {output.style.title}"  # it may have shown another picture
         self._as_grid([self._layers.picker.layer, reference, *self._added])
 
     def surface(self, source: Source, mesh: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         vertices, triangles, colours = mesh
         plane = source.geometry.cover(source.layout.size)
         vertices = vertices * [np.mean(plane["scale"]), *plane["scale"]]
-        if self._enter() or self._added[0] not in self._viewer.layers:
+        self._enter()
+        if not self._added or self._added[0] not in self._viewer.layers:
             layer = Surface((vertices, triangles), vertex_colors=colours, shading="none")
-            layer.name = f"{source.name} depth surface"
             self._added = [self._viewer.add_layer(layer)]
-            self._show_only(self._added)
+            self._show_only({layer: {}})
             self._viewer.dims.ndisplay = 3
             self._viewer.reset_view()
             camera = self._viewer.scene.camera
@@ -59,40 +103,24 @@ class Views:
             surface: Any = self._added[0]
             surface.vertex_colors = None
             surface.data, surface.vertex_colors = (vertices, triangles), colours
+        self._added[0].name = f"{source.name} depth surface"
 
-    def _enter(self) -> bool:
-        if self._restore is not None:
-            return False
-        viewer, layers = self._viewer, self._viewer.layers
-        looks = {layer: (layer.visible, layer.name_overlay.visible) for layer in layers}
-        grid, ndisplay = viewer.canvas.grid.model_dump(), viewer.dims.ndisplay
-        active = layers.selection.active
+    def _enter(self) -> Arrangement:
+        self._before = self._before or Arrangement(self._viewer)
+        return self._before
 
-        def restore() -> None:
-            viewer.canvas.grid.update(grid)
-            with layers.batched_update():  # napari collects garbage after each removal
-                while self._added:
-                    self._layers.discard(self._added.pop())
-            viewer.dims.ndisplay = ndisplay
-            for layer in layers:
-                layer.visible, layer.name_overlay.visible = looks.get(layer, (layer.visible, False))
-            if active in layers:
-                layers.selection.active = active
-            viewer.reset_view()
+    def _show_only(self, shown: dict[Layer, Looks]) -> None:
+        self._enter().show_only(shown)
+        if list(shown) != self.shown:
+            # Its contrast controls are then at hand, and no brush is.
+            self.shown = list(shown)
+            self._viewer.layers.selection.active = self.shown[0]
 
-        self._restore = restore
-        return True
-
-    def _show_only(self, shown: list[Any]) -> None:
-        for layer in self._viewer.layers:
-            layer.visible = layer in shown
-
-    def _as_grid(self, shown: list[Any]) -> None:
-        if shown == self._gridded:
+    def _as_grid(self, layers: list[Any]) -> None:
+        shown = {layer: _SMALL_CAPTION for layer in layers if layer is not None}
+        if list(shown) == self.shown:
             return  # the user's zoom stays
-        self._gridded, grid = shown, self._viewer.canvas.grid
         self._show_only(shown)
-        for layer in filter(None, shown):
-            layer.name_overlay.update({"visible": True, "font_size": _CAPTION_POINTS})
-        grid.update({"stride": 1, "shape": _GRID_SHAPE, "spacing": _GRID_GAP, "enabled": True})
+        grid = {"stride": 1, "shape": _GRID_SHAPE, "spacing": _GRID_GAP, "enabled": True}
+        self._viewer.canvas.grid.update(grid)
         self._viewer.reset_view()

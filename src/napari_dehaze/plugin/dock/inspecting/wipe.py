@@ -14,9 +14,14 @@ from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.output import Look, Output
+from napari_dehaze.review.source import Source
 
 KEY = "H"  # for "hazy"; napari has no use for it
 _LOOK = Look("before", is_picture=True)
+
+
+def _identity(source: Source) -> tuple[Any, ...]:
+    return [id(part[0]) for part in source.parts], source.channels
 
 
 class Wipe:
@@ -24,6 +29,8 @@ class Wipe:
         self._live, self._layers = live, layers
         self.layer: Any = None
         self._levels: list[Any] = []
+        self._over: list[Layer] = []
+        self._source: Source | None = None
         self.against = Choice(
             self._befores,
             label="Before",
@@ -40,6 +47,7 @@ class Wipe:
             control.changed.connect(self.update)
         self.against.changed.connect(self.rebuild)
         ties.on_layers_changed(self.against.reset_choices)
+        ties.listen(live.updated, self._on_result)
         ties.on_release(self._remove_layer)
         if not any(str(key) == KEY for key in ties.viewer.keymap):
             ties.viewer.bind_key(KEY, self._on_key)
@@ -52,7 +60,7 @@ class Wipe:
                 self.layer.visible = False
             return
         with notifying():
-            if self.layer is None or self.layer not in self._layers.viewer.layers:
+            if not self._levels or self.layer not in self._layers.viewer.layers:
                 self._add_layer()
             axis = -2 if self.layer.rgb else -1
             ends = (max(round(level.shape[axis] * share), 1) for level in self._levels)
@@ -62,14 +70,40 @@ class Wipe:
             ]
             self.layer.data = parts if self.layer.multiscale else parts[0]
             self.layer.visible = True
+            self._place()
 
     def rebuild(self) -> None:
-        self._remove_layer()
+        self._levels = []
         self.update()
+
+    def lie_over(self, layers: list[Layer]) -> None:
+        """Cover these layers as well as the result."""
+        self._over = layers
+        if self._levels and self.layer in self._layers.viewer.layers:
+            self._place()
+            self.update()
 
     def end(self) -> None:
         self.position.value, self.whole.value = 0, False
         self._remove_layer()
+
+    def _on_result(self) -> None:
+        """The image's layer may hold other pixels by now, such as the next picture of a folder."""
+        run, shown = self._live.session.run, self._source
+        if self.layer is None or shown is None:
+            return
+        if run is None or not self._live.has_result or run.source.id != shown.id:
+            self._levels, self.layer.visible = [], False
+        elif not self._levels or _identity(run.source) != _identity(shown):
+            self.rebuild()
+
+    def _place(self) -> None:
+        layers = self._layers.viewer.layers
+        below = [layers.index(x) for x in (self._live.layer("image"), *self._over) if x in layers]
+        if below and layers.index(self.layer) != max(below) + 1:
+            selected = set(layers.selection)
+            layers.move(layers.index(self.layer), max(below) + 1)
+            layers.selection = selected
 
     def _on_key(self, *_: Any) -> None:
         if self._live.session.run is not None:
@@ -80,11 +114,12 @@ class Wipe:
         self._levels = run.source.levels if kept is None else levels_of(kept.data, kept.multiscale)
         data = self._levels if run.source.multiscale else self._levels[0]
         output = Output("before", data, run.settings, None, run.value_range, _LOOK)
-        self.layer = self._layers.add(run.source, output, "Wipe", self._live.layer("image"))
+        self.layer = self._layers.add(run.source, output, "Wipe", None)
+        self._source, self.layer.name = run.source, f"{run.source.name} {_LOOK.title}"
         self.layer.name_overlay.visible = True
 
     def _remove_layer(self) -> None:
-        layer, self.layer = self.layer, None
+        layer, self.layer, self._source, self._levels = self.layer, None, None, []
         self._layers.discard(layer)
 
     def _befores(self) -> list[tuple[str, Layer | None]]:
