@@ -59,8 +59,9 @@ def test_borders_of_an_odd_size_are_as_good_as_the_middle(method):
     clear = clear_ground(601, 803)
     result = nd.dehaze(0.6 * clear + 0.4 * AIRLIGHT, method, airlight=AIRLIGHT, exposure=1)
     error = (result.image - clear).mean(axis=2)
-    for border in (error[0], error[-1], error[:, 0], error[:, -1]):
-        assert border.mean() == pytest.approx(error.mean(), abs=0.03)
+    # Against the lines just within, since `auto` expects more haze towards the top.
+    for lines in (error, error[::-1], error.T, error.T[::-1]):
+        assert lines[0].mean() == pytest.approx(lines[20:100].mean(), abs=0.03)
 
 
 @every_method

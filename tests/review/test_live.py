@@ -90,7 +90,7 @@ class Desk:
 
     def shows(self, *arguments, pixels=HAZY, **options):
         expected = dehaze(pixels, *arguments, **options)
-        names = set(STAGES) - {"airlight", "coarse"}
+        names = set(STAGES) - {"airlight", "coarse", "marks"}
         return all(np.array_equal(self.layers[x].data, getattr(expected, x)) for x in names)
 
 
@@ -115,7 +115,7 @@ def test_only_stale_stages_are_made_again(desk):
     assert desk.follow(desk.live.refresh) == []
     assert desk.follow(desk.live.load, Settings(strength=0.5)) == ["image"]
     remade = desk.follow(desk.live.load, Settings(strength=0.5, refinement="none"))
-    assert set(STAGES) - set(remade) == {"dark_channel", "sky_mask", "regions"}
+    assert set(STAGES) - set(remade) == {"dark_channel", "sky_mask", "regions", "marks"}
     assert desk.shows(strength=0.5, refinement="none")
 
 

@@ -155,7 +155,7 @@ class _GreyResult(Result):
     """The result for grey with alpha, from that for the same as RGBA."""
 
     def __init__(self, shown: Result) -> None:
-        super().__init__(shown.settings, Edits())
+        super().__init__(shown.settings)
         self._shown = shown
 
     def _compute(self, name: str) -> Any:

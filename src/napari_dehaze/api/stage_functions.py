@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.api.dehazing import as_array, start
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import Edits, fractions
 from napari_dehaze.haze.maps import depth_of
 from napari_dehaze.haze.result import Result, map_of
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.settings import Settings
+from napari_dehaze.stages import marks
+
+_MOST_LABEL = 2**30
 
 
 def _start(image: Any, options: dict[str, Any], method: str = "auto", **maps: Any) -> Result:
@@ -39,14 +43,45 @@ def dark_channel(image: Any, *, patch_size: int | str = "auto", **options: Any) 
     return _start(image, options | {"patch_size": patch_size}).dark_channel
 
 
-def find_sky(image: Any, **options: Any) -> Any:
-    """A mask that is True in the sky. `sky_finder="paper"` uses Du's thresholds."""
-    return _start(image, options).sky_mask
+def _marks(image: Any, options: dict[str, Any], hints: Any, most: int, first: int) -> Any:
+    """`hints` from 1 to `most` as marks that spread, of the kinds from `first` on."""
+    if hints is None:
+        return None
+    hints = np.asarray(hints)
+    layout = Layout.of(np.shape(image), options.get("channel_axis", "auto"))
+    if hints.shape not in (layout.map_shape, layout.size):
+        raise DehazeError(
+            f"hints has shape {hints.shape}, but this image needs {layout.map_shape}. "
+            "Start from zeros of that shape."
+        )
+    if hints.dtype.kind not in "biu":
+        raise DehazeError(f"hints must hold integers, not {hints.dtype}. Convert it.")
+    if hints.min() < 0 or (largest := int(hints.max())) > most:
+        meaning = "1 for sky and 2 for not sky" if first == marks.SKY else f"labels up to {most}"
+        raise DehazeError(
+            f"hints runs from {hints.min()} to {hints.max()}. Use 0 for no mark, {meaning}."
+        )
+    kinds = hints.astype(np.min_scalar_type(2 * (largest + first))) + (first - 1)
+    return marks.mark(kinds, spreads=True) * (hints > 0) if largest else None
 
 
-def find_regions(image: Any, **options: Any) -> Any:
-    """Integer labels for a few regions of like haze, each wholly sky or wholly ground."""
-    return _start(image, options).regions
+def find_sky(image: Any, *, hints: Any = None, **options: Any) -> Any:
+    """A mask that is True in the sky. `sky_finder="paper"` uses Du's thresholds.
+
+    `hints` are marks that spread to the edges of the thing under them: integers of the image's
+    shape, 0 for no mark, 1 for sky and 2 for not sky.
+    """
+    given = _marks(image, options, hints, marks.NOT_SKY, marks.SKY)
+    return _start(image, options, marks=given).sky_mask
+
+
+def find_regions(image: Any, *, hints: Any = None, **options: Any) -> Any:
+    """Integer labels for a few regions of like haze, each found wholly in sky or ground.
+
+    `hints` are marks that spread, as in `find_sky`: 0 for no mark, else a label, old or new.
+    """
+    given = _marks(image, options, hints, _MOST_LABEL, marks.REGION + 1)
+    return _start(image, options, marks=given).regions
 
 
 def find_airlight(image: Any, method: str = "auto", **options: Any) -> Any:

@@ -1,18 +1,21 @@
 """What a person, or an earlier stage, supplies in place of an estimate."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.kernels.grid import sample
+from napari_dehaze.kernels.grid import pooled, sample
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.settings import SETTINGS, suggestion
 
-MAPS = ("sky_mask", "regions", "dark_channel", "coarse", "scene_transmission", "transmission")
-FULL_SIZE = ("scene_transmission", "transmission")  # the others count only at working size
+MASKS = ("sky_mask", "regions")
+PAINTED = (*MASKS, "marks")
+WORKING_SIZE = ("dark_channel", "coarse")  # the others count at their own size
+_FULL_SIZE = ("scene_transmission", "transmission")
+MAPS = (*PAINTED, *WORKING_SIZE, *_FULL_SIZE)
 _REGION_SETTINGS = ("airlight", "strength")
 
 
@@ -22,6 +25,7 @@ class Edits:
 
     `coarse` is a transmission that is still to be refined; `transmission` is used as it is.
     `scene_transmission` is too, for depth and veil, and recovery's map is derived from it.
+    `marks` are as in `stages.marks`.
     """
 
     sky_mask: Any = None
@@ -44,17 +48,30 @@ class Edits:
                     "Use a map made for this image."
                 )
 
+    def final_mask(self, name: str, *shapes: tuple[int, ...]) -> Any:
+        """The mask of this name, if it was given in one of these shapes and no marks change it."""
+        given = getattr(self, name) if name in MASKS and self.marks is None else None
+        return given if getattr(given, "shape", None) in shapes else None
+
+    def in_memory(self) -> "Edits":
+        """With chunked masks read."""
+        given = {name: getattr(self, name) for name in PAINTED}
+        masks: dict[str, Any] = {k: np.asarray(v) for k, v in given.items() if v is not None}
+        return replace(self, **masks)
+
     def on_grid(self, grid: Size) -> dict[str, Any]:
         """Checked copies at working size, which later painting cannot change."""
-        inputs: dict[str, Any] = dict.fromkeys(MAPS)
+        inputs: dict[str, Any] = dict.fromkeys((*MAPS, "any_marks"))
         if self.sky_mask is not None:
             inputs["sky_mask"] = sample(np.asarray(self.sky_mask), grid) != 0
         if self.regions is not None:
             inputs["regions"] = _labels(sample(np.asarray(self.regions), grid))
-        for name in ("dark_channel", "coarse", *FULL_SIZE):
+        if self.marks is not None:
+            inputs["marks"], inputs["any_marks"] = (f(self.marks, grid) for f in (sample, pooled))
+        for name in (*WORKING_SIZE, *_FULL_SIZE):
             if (values := getattr(self, name)) is not None:
                 values = np.asarray(values)
-                cells = values[None] if name in FULL_SIZE else sample(values, grid)
+                cells = values[None] if name in _FULL_SIZE else sample(values, grid)
                 inputs[name] = fractions(name, cells)
         scene = inputs["scene_transmission"]
         inputs["prior"] = None if scene is None else sample(scene[0], grid)

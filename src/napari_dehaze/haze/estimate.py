@@ -1,29 +1,33 @@
 """What every method offers, whatever its haze: the stages that maps, widgets and stacks read."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from napari_dehaze.haze.edits import Edits
+from napari_dehaze.haze.edits import PAINTED, Edits
 from napari_dehaze.haze.graph import Graph, stage
+from napari_dehaze.haze.masks import Masks
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.grid import enlarge
+from napari_dehaze.kernels.minimum import maximum_filter
 from napari_dehaze.settings import Settings
-from napari_dehaze.stages import corrections, veil
+from napari_dehaze.stages import corrections, marks, veil
 from napari_dehaze.stages.airlight import per_band
-from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, dark_channel, patch_for
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 from napari_dehaze.stages.ranges import heights
 from napari_dehaze.stages.refinement import radius_for
+from napari_dehaze.stages.transmission import SPARED_SKY
 
 # The stage that each of a person's maps takes the place of.
 _REPLACED = {
     "dark_channel": "dark",
-    "sky_mask": "sky",
-    "regions": "regions",
+    "sky_mask": "unmarked_sky",
+    "regions": "unmarked_regions",
     "prior": "prior",
     "coarse": "coarse",
     "scene_transmission": "scene_refined",
@@ -31,7 +35,7 @@ _REPLACED = {
 }
 
 
-class Estimate(Graph):
+class Estimate(Masks):
     """One frame's haze, stage by stage, on the scene's working grid.
 
     As they stand here, the stages find no sky, no airlight and no haze. A method replaces those
@@ -49,8 +53,11 @@ class Estimate(Graph):
         previous: "Estimate | None",
         pinned: Mapping[str, Any],
     ) -> None:
-        self.scene, self.settings = scene, settings
-        given = edits.on_grid(scene.grid)
+        self.scene, self.settings, self.edits = scene, settings, edits.in_memory()
+        self.feathered: dict[str | int, np.ndarray] | None = None  # kept here by `haze.strokes`
+        given = self.edits.on_grid(scene.grid)
+        as_papers = settings.get("feather", "auto") == "auto" and not settings.get("working_size")
+        given["local"] = not as_papers and edits.coarse is None and edits.transmission is None
         pins = {name: given[edit] for edit, name in _REPLACED.items()} | dict(pinned)
         self.given = {name for edit, name in _REPLACED.items() if given[edit] is not None}
         same = previous and previous.scene is scene and type(previous) is type(self)
@@ -61,63 +68,16 @@ class Estimate(Graph):
         return {name: getattr(self, name) for name in self.scene_wide_stages}
 
     @property
-    def patch(self) -> int:
-        return patch_for("auto", max(self.scene.size), self.scene.scale)
-
-    @property
     def radius(self) -> int:
         """How many cells away the picture still bears on the transmission."""
         return radius_for("auto", max(self.scene.size), self.scene.scale)
 
-    @stage
-    def dark(self) -> np.ndarray:
-        return dark_channel(self.scene.planes, self.patch)
-
-    def sky_steps(self) -> dict[str, np.ndarray]:
-        """The sky finder's pictures, in order; the last is "sky"."""
-        return {"sky": np.zeros(self.scene.grid, bool)}
-
-    @stage
-    def sky_belief(self) -> np.ndarray:
-        """0 on the ground; in the sky 1, or less if the finder nearly found none."""
-        steps = self.sky_steps()
-        return steps["sky"] * np.maximum(steps.get("confidence", 1), 1e-3, dtype=np.float32)
-
-    @stage
-    def found_sky(self) -> np.ndarray:
-        return self.sky_belief > 0
-
-    @stage
-    def sky(self) -> np.ndarray:
-        return self.found_sky
-
-    @property
-    def sky_is_corrected(self) -> bool:
-        return self["sky_mask"] is not None and not np.array_equal(self.sky, self.found_sky)
-
-    @stage
-    def sure_sky(self) -> np.ndarray:
-        """From 0 to 1: how surely each cell is sky. A mask that a person has corrected is sure."""
-        return self.sky.astype(np.float32) if self.sky_is_corrected else self.sky_belief
-
-    def _split(self, sky: np.ndarray) -> np.ndarray:
-        from napari_dehaze.stages.regions import find_regions
-
-        levels = {name: self[name] for name in ("ground_levels", "sky_levels")}
-        return find_regions(self.scene.colours, self.dark, sky, tidy=self["tidy_regions"], **levels)
-
-    @stage
-    def untouched_regions(self) -> np.ndarray:
-        """The regions as they are found when nobody has painted the sky."""
-        return self._split(self.found_sky)
-
-    @stage
-    def found_regions(self) -> np.ndarray:
-        return self._split(self.sky) if self.sky_is_corrected else self.untouched_regions
-
-    @stage
-    def regions(self) -> np.ndarray:
-        return self.found_regions
+    def varied(self, **inputs: Any) -> Self:
+        """The same with other inputs, and without the maps that a stack has steadied."""
+        other, unpinned = copy(self), {"refined": None, "scene_refined": None}
+        pins = {name: inputs.pop(name) for name in inputs.keys() - self._inputs.keys()}
+        Graph.__init__(other, self._inputs | inputs, unpinned | pins, self)
+        return other
 
     @stage
     def airlight_cells(self) -> np.ndarray:
@@ -140,12 +100,19 @@ class Estimate(Graph):
         """(bands, rows, columns), or (bands, 1, 1) if the airlight is the same everywhere."""
         return self.by_region(self.region_airlights, self.airlight, self.patch)
 
-    def by_region(self, own: dict[int, np.ndarray], rest: np.ndarray, blend: int) -> np.ndarray:
+    def by_region(
+        self,
+        own: dict[int, np.ndarray],
+        rest: np.ndarray,
+        blend: int,
+        regions: np.ndarray | None = None,
+    ) -> np.ndarray:
         """Planes of the regions' `own` values and of `rest`, blended over so many cells."""
         rest = np.asarray(rest[:, None, None] if rest.ndim == 1 else rest, np.float32)
         if not own:
             return rest
-        planes = corrections.paint(own, self.regions, enlarge(rest, self.scene.grid))
+        regions = self.regions if regions is None else regions
+        planes = corrections.paint(own, regions, enlarge(rest, self.scene.grid))
         return corrections.blend_along_edges(planes, self.scene.grey, blend) if blend else planes
 
     @stage
@@ -181,13 +148,71 @@ class Estimate(Graph):
         """From 0 to 1, on a grid of any size: how well the picture supports the estimate."""
         from napari_dehaze.stages.sky.masks import joined
 
-        scene, model = self.scene, replace(self.scene_model, encoding=Encoding())
-        cells = scene.surveyed(model.transmission(np.moveaxis(scene.planes, 0, -1)))
+        scene, cells = self.scene, self.scene.surveyed(self._on_cells(self.scene_model))
         relative = scene.survey / np.maximum(scene.surveyed(self.airlight_map), DARKEST_AIRLIGHT)
-        sky = scene.surveyed(self.sure_sky) * self.spares_sky
+        sky = scene.surveyed(self.sky if self.sky_is_corrected else self.sky_belief)
         if not self.sky_is_corrected:  # a blank that is cut off from the top may be a slab
-            sky *= joined(sky > 0, np.broadcast_to(heights(sky) < 0.1, sky.shape))
-        return np.maximum(veil.confidence(relative, cells), sky)
+            sky = sky * joined(sky > 0, np.broadcast_to(heights(sky) < 0.1, sky.shape))
+        return np.maximum(veil.confidence(relative, cells), sky * self.spares_sky)
+
+    def _on_cells(self, model: HazeModel) -> np.ndarray:
+        return replace(model, encoding=Encoding()).transmission(
+            np.moveaxis(self.scene.planes, 0, -1)
+        )
+
+    # What `haze.strokes` gives to painted pixels
+
+    @property
+    def least_in_sky(self) -> float:
+        """The transmission of a spared sky."""
+        return SPARED_SKY
+
+    @stage
+    def painted_coarse(self) -> np.ndarray:
+        """The coarse map as it is shown: with the strokes, as far as its cells can hold them."""
+        is_painted = any(self[name] is not None for name in PAINTED)
+        return (self.varied(local=False) if is_painted else self).coarse
+
+    @stage
+    def added_sky(self) -> np.ndarray:
+        """A marked sky counts even where it was found, as the finder may have been unsure."""
+        return self.sky & (~self.found_sky | (self.reached == marks.SKY))
+
+    @stage
+    def sky_reach(self) -> np.ndarray:
+        return corrections.reach(self.added_sky, self.found_sky & ~self.sky, self.radius)
+
+    @stage
+    def touched(self) -> np.ndarray:
+        """The cells in which marks, or masks at working size, may change a pixel."""
+        cells = self.sky_reach.max(axis=0) > 0
+        if self.unmoved_regions is not None:
+            cells |= self.regions != self.unmoved_regions
+        return (
+            maximum_filter(cells if self["marks"] is None else cells | (self["any_marks"] > 0), 5)
+            > 0
+        )
+
+    @stage
+    def painted_sky_level(self) -> np.ndarray:
+        rest = self.found_sky & self.sky & ~self.added_sky
+        return corrections.continued(self.coarse, rest, self.least_in_sky)
+
+    @stage
+    def refined_as_ground(self) -> np.ndarray:
+        return self.varied(modelled_sky=np.zeros(self.scene.grid, bool)).refined
+
+    @stage
+    def scene_as_ground(self) -> np.ndarray:
+        return self.varied(modelled_sky=np.zeros(self.scene.grid, bool)).scene_refined
+
+    @stage
+    def region_levels(self) -> dict[int, np.ndarray]:
+        """By label, its usual transmission: recovery's, then the scene's."""
+        maps = np.stack([self._on_cells(x) for x in (self.physical_model, self.scene_model)])
+        return corrections.usual_levels(maps, self.regions, self.regions == self.unmoved_regions)
+
+    # The picture
 
     @stage
     def display_model(self) -> HazeModel:

@@ -4,8 +4,9 @@ import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.haze.strokes import Block
 from napari_dehaze.image.encoding import for_kernels
-from napari_dehaze.kernels.grid import enlarge_labels, repeat
+from napari_dehaze.kernels.grid import repeat
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.recovery import LEAST_TRANSMISSION
 from napari_dehaze.kernels.shrink import Size
@@ -43,34 +44,28 @@ def render(
         model = HazeModel(encoding, cells[None], estimate.airlight[:, None, None])
         return model.transmission(block, origin, size)
 
+    pixels = Block(estimate, block, origin, size, encoding)
     with using_workers(estimate.settings["workers"]):
         if name == "image":
-            return estimate.model.recover(block, origin, size)
+            return pixels.picture()
         if name == "coarse":
-            return repeat(np.clip(estimate.coarse, 0, 1), origin, shape, size)
+            return repeat(np.clip(estimate.painted_coarse, 0, 1), origin, shape, size)
         if name == "transmission":
-            return estimate.physical_model.transmission(block, origin, size)
+            return pixels.transmission(of_scene=False)
         if name in ("scene_transmission", "veil", "depth"):
-            t = estimate.scene_model.transmission(block, origin, size)
+            t = pixels.transmission(of_scene=True)
             if name == "veil":
                 light = estimate.airlight_map.mean(axis=0)
                 return (1 - t) * (light if light.size == 1 else smooth(light))
             return depth_of(t) if name == "depth" else t
 
-        block = for_kernels(block)
-        gaps = encoding.gaps(block)
         if name == "confidence":
             values = smooth(estimate.confidence)
+        elif name == "dark_channel":
+            values = dark_channel(np.moveaxis(pixels.bands, -1, 0), dark_patch(estimate, size))
         else:
-            bands = encoding.normalised(block)
-            if gaps is not None:
-                bands[gaps] = 1  # white never wins a minimum
-            if name == "dark_channel":
-                values = dark_channel(np.moveaxis(bands, -1, 0), dark_patch(estimate, size))
-            else:
-                cells = estimate.sky if name == "sky_mask" else estimate.regions.astype(np.int32)
-                values = enlarge_labels(cells, estimate.scene.planes, bands, origin, size)
-    if gaps is not None:
+            values = pixels.mask(name)
+    if (gaps := encoding.gaps(for_kernels(block))) is not None:
         values[gaps] = 0
     return values
 

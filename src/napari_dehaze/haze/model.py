@@ -29,18 +29,26 @@ class HazeModel:
     colour_floor: float = 0.0  # a t0 for what differs from the airlight in hue, such as noise
     greying: float = 0.0  # with a colour floor: the share of the airlight's tint that is removed
     shadow_guard: float = 0.0  # t ≥ 1 − guard·min(I/A); at 1 no band falls below black; 0 is off
+    glare: float = 1.0  # the same veil is subtracted as if from an airlight this much brighter
     knee: float = 1.0  # below 1, highlights are spared, and gains ease off above it; 1 clips
     luminance_only: bool = False
 
     def recover(
-        self, block: np.ndarray, origin: Size = (0, 0), size: Size | None = None
+        self,
+        block: np.ndarray,
+        origin: Size = (0, 0),
+        size: Size | None = None,
+        transmission: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The dehazed block, in its own type and units. Alpha and gaps are left as they were."""
+        """The dehazed block, in its own type and units. Alpha and gaps are left as they were.
+
+        A `transmission` for the block's own pixels takes the place of the model's.
+        """
         if not self.strength.any():
             return np.array(block)
         pixels = for_kernels(block)
         out = np.empty_like(pixels)
-        finite = self._run(pixels, origin, size, out)
+        finite = self._run(pixels, origin, size, out, transmission)
         gaps = self.encoding.gaps(pixels, finite=finite)
         if gaps is not None:
             out[gaps] = 0
@@ -78,25 +86,31 @@ class HazeModel:
 
         Less of the light then seems lost, so the densest haze and the sky are brightened less.
         """
-        glare = 1 + share * (1 / max(float(self.airlight.max()), 0.1) - 1)
-        linear = self.linear / np.float32(glare)
-        linear[-1] += 1 - 1 / glare
-        return replace(self, linear=linear, airlight=self.airlight * np.float32(glare))
+        return replace(self, glare=1 + share * (1 / max(float(self.airlight.max()), 0.1) - 1))
 
-    def _run(self, pixels: np.ndarray, origin: Size, size: Size | None, out: np.ndarray) -> bool:
+    def _run(
+        self,
+        pixels: np.ndarray,
+        origin: Size,
+        size: Size | None,
+        out: np.ndarray,
+        own: np.ndarray | None = None,
+    ) -> bool:
         """Fill `out`, which is a picture like `pixels` or a map; say whether all were finite."""
         height, width, channels = pixels.shape
         maps, extent = out.ndim == 2, size or (height, width)
         span = self.encoding.high - self.encoding.low
-        grid = max(self.airlight.shape[1:], self.strength.shape)
-        light = np.concatenate(
-            [enlarge(each, grid) for each in (span * self.airlight, self.strength[None])]
-        )
+        linear, airlight = self.linear if own is None else own[None], span * self.airlight
+        if self.glare != 1:
+            linear, airlight = linear / np.float32(self.glare), airlight * np.float32(self.glare)
+            linear[-1] += 1 - 1 / self.glare
+        grid = max(airlight.shape[1:], self.strength.shape)
+        light = np.concatenate([enlarge(each, grid) for each in (airlight, self.strength[None])])
         form = Form(
             pixels.dtype.name,
             channels,
             bands=len(self.airlight),
-            slopes=len(self.linear) - 1,
+            slopes=len(linear) - 1,
             uneven=light.shape[1:] != (1, 1),
             guarded=self.shadow_guard > 0,
             graded=bool(self.knee < 1 or (self.gains != 1).any() or (self.strength != 1).any())
@@ -107,7 +121,7 @@ class HazeModel:
             maps=maps,
         )
 
-        def placed(planes: np.ndarray) -> Field:
+        def placed(planes: np.ndarray, origin: Size = origin, extent: Size = extent) -> Field:
             axes = zip(origin, (height, width), extent, planes.shape[1:], strict=True)
             return Field(frozen(planes, np.float32), *(neighbours(*axis) for axis in axes))
 
@@ -116,10 +130,11 @@ class HazeModel:
             pixels.reshape(height, -1),
             out.reshape(height, -1),
         )
-        inputs = rows, placed(self.linear), placed(light), self._constants(span, light[:, 0, 0])
+        slopes = placed(linear) if own is None else placed(linear, (0, 0), (height, width))
+        inputs = rows, slopes, placed(light), self._constants(span, light[:, 0, 0])
 
         def fill(start: int, stop: int) -> bool:
-            work = (np.empty((2, len(field), width), np.float32) for field in (self.linear, light))
+            work = (np.empty((2, len(field), width), np.float32) for field in (linear, light))
             return kernel(*inputs, *work, out_rows, start, stop)
 
         return all(in_spans(fill, height, pixels.size))

@@ -19,8 +19,8 @@ class Result:
     arrays.
     """
 
-    def __init__(self, settings: Settings, edits: Edits) -> None:
-        self._settings, self._edits = settings, edits
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._maps: dict[str, Any] = {}  # cached_property would make all threads take turns
 
     def __repr__(self) -> str:
@@ -29,8 +29,7 @@ class Result:
 
     def _map(self, name: str) -> Any:
         if name not in self._maps:
-            given = getattr(self._edits, name) if name in ("sky_mask", "regions") else None
-            self._maps[name] = self._compute(name) if given is None else _handed_back(name, given)
+            self._maps[name] = self._compute(name)
         return self._maps[name]
 
     def _compute(self, name: str) -> Any:
@@ -107,7 +106,8 @@ class FrameResult(Result):
     def __init__(
         self, pixels: np.ndarray, layout: Layout, estimate: Estimate, edits: Edits
     ) -> None:
-        super().__init__(estimate.settings, edits)
+        super().__init__(estimate.settings)
+        self._edits = edits
         self._pixels, self._layout, self._estimate = pixels, layout, estimate
 
     def _compute(self, name: str) -> Any:
@@ -115,6 +115,8 @@ class FrameResult(Result):
             return np.array(self._estimate.airlight)
         if name == "value_range":
             return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
+        if (given := self._edits.final_mask(name, self._layout.size)) is not None:
+            return _handed_back(name, given)
         values = render(name, self._estimate, self._pixels)
         return self._layout.from_frames(values) if name == "image" else values
 

@@ -1,6 +1,7 @@
 """Carrying values between an image and the coarser grid of cells that covers it."""
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,35 @@ def enlarge(planes: np.ndarray, size: Size) -> np.ndarray:
     return planes
 
 
+def interpolate(cells: np.ndarray, origin: Size, shape: Size, size: Size) -> np.ndarray:
+    """The same for a block of a 2-D map. Where the cells are all 0, it is a single False."""
+    down, across = map(neighbours, origin, shape, size, cells.shape)
+    top = down.first[0]
+    rows = cells[top : down.second[-1] + 1].astype(np.float32)
+    if not rows.any():
+        return np.zeros((1, 1), bool)
+    before = rows.take(across.first, 1)
+    rows = before + across.weight * (rows.take(across.second, 1) - before)
+    before = rows[down.first - top]
+    return before + down.weight[:, None] * (rows[down.second - top] - before)
+
+
+def corners(cells: np.ndarray, origin: Size, shape: Size, size: Size) -> list[np.ndarray]:
+    """The values of the four cells round each pixel of a block."""
+    down, across = map(neighbours, origin, shape, size, cells.shape)
+    top = down.first[0]
+    sides = (cells[top : down.second[-1] + 1].take(columns, 1) for columns in across[:2])
+    return [side[rows - top] for side in sides for rows in down[:2]]
+
+
+def pooled(values: np.ndarray, grid: Size) -> np.ndarray:
+    """The greatest value in each cell, so that no thin line is missed."""
+    for cells in grid:
+        edges = (np.arange(cells + 1) * len(values) // cells).tolist()
+        values = np.stack([values[a : max(b, a + 1)].max(0) for a, b in pairwise(edges)], axis=1)
+    return values
+
+
 def centres(cells: int, length: int) -> np.ndarray:
     """The pixel under the middle of each cell."""
     return (2 * np.arange(cells, dtype=np.int64) + 1) * length // (2 * cells)
@@ -56,6 +86,8 @@ def sample(values: np.ndarray, grid: Size) -> np.ndarray:
 
 def repeat(cells: np.ndarray, origin: Size, shape: Size, size: Size) -> np.ndarray:
     """The value of the cell under each pixel of a block. `sample` undoes it."""
+    if cells.shape == size:
+        return cells[origin[0] : origin[0] + shape[0], origin[1] : origin[1] + shape[1]].copy()
     rows, columns = (
         centres(length, count)[start : start + extent]
         for length, count, start, extent in zip(size, cells.shape, origin, shape, strict=True)

@@ -156,6 +156,12 @@ class Auto(Estimate):
         return common.with_repainted_regions(self, self.prior)
 
     @stage
+    def sure_sky(self) -> np.ndarray:
+        """From 0 to 1: how surely each cell is sky. A mask that a person has corrected is sure."""
+        is_found = np.array_equal(self.modelled_sky, self.found_sky)
+        return self.sky_belief if is_found else self.modelled_sky.astype(np.float32)
+
+    @stage
     def scene_refined(self) -> np.ndarray:
         """What a person has changed in the coarse map is changed in the scene's too."""
         cells = (self.levelled + (self.coarse - self.restrained)).clip(SKY, 1)
@@ -193,14 +199,21 @@ class Auto(Estimate):
         return enlarge(cells, self.scene.grid)
 
     @stage
-    def restrained(self) -> np.ndarray:
+    def floored(self) -> np.ndarray:
+        return float(self.black_point) * restraint.floored(self.levelled, float(self.floors[1]))
+
+    @property
+    def least_in_sky(self) -> float:
         """One value for the whole sky, since any change across it would show as a halo."""
-        cells = float(self.black_point) * restraint.floored(self.levelled, float(self.floors[1]))
-        usual = float((self.sky_belief * cells).sum() / (self.sky_belief.sum() + 1e-6))
-        level, (air, allowed) = max(usual, restraint.SPARED_SKY), self.sparing
-        share = np.maximum(self.sure_sky * allowed, air)
-        if self.sky_is_corrected:
-            share = np.where(self.sky == self.found_sky, share, self.sky)
+        usual = float((self.sky_belief * self.floored).sum() / (self.sky_belief.sum() + 1e-6))
+        return max(usual, restraint.SPARED_SKY)
+
+    @stage
+    def restrained(self) -> np.ndarray:
+        cells, level, (air, allowed) = self.floored, self.least_in_sky, self.sparing
+        share, sky = np.maximum(self.sure_sky * allowed, air), self.modelled_sky
+        if self.sure_sky is not self.sky_belief:  # open air is spared only while there is a sky
+            share = np.where(sky == self.found_sky, share * sky.any(), sky)
         # Only the sky that was found is ever cleared harder for being sky.
         return cells + share * (np.where(self.found_sky, level, np.maximum(cells, level)) - cells)
 
@@ -218,7 +231,7 @@ class Auto(Estimate):
         if own and (foreign is None or not foreign.any()):
             return self._fitted(self.coarse, epsilon)
         sizes = {"radius": self.radius, "epsilon": epsilon, "reduced": scene.scale < 1 or own}
-        wide = refinement.refined(scene.grey, self.coarse, kind, sky=self.sky, **sizes)
+        wide = refinement.refined(scene.grey, self.coarse, kind, sky=self.modelled_sky, **sizes)
         if not own or foreign is None:
             return wide
         share = np.minimum(2 * box_mean(foreign, self.radius), 1)

@@ -49,19 +49,15 @@ def chosen_airlight(frame: Estimate) -> np.ndarray:
 
 def corrected_sky(frame: Estimate) -> np.ndarray | None:
     """For a paper that knows of no sky: it is spared only once someone has corrected its mask."""
-    return frame.sky if frame.sky_is_corrected else None
+    return frame.modelled_sky if frame.sky_is_corrected else None
 
 
 def with_repainted_regions(frame: Estimate, transmission: np.ndarray) -> np.ndarray:
-    """Level the cells that a person moved to another region, before or after painting the sky."""
-    if frame["regions"] is None:
+    """Level the cells that a person moved to another region, unless `haze.strokes` will."""
+    if frame["local"] or frame.unmoved_regions is None:
         return transmission
-    found = [corrections.in_place(frame.untouched_regions, frame.regions)]
-    if frame.sky_is_corrected and (found[0] is None or not found[0].all()):
-        found.append(corrections.in_place(frame.found_regions, frame.regions))
-    if not (matches := [kept for kept in found if kept is not None]):
-        return transmission
-    return corrections.level_repainted(transmission, frame.regions, max(matches, key=np.sum))
+    kept = frame.regions == frame.unmoved_regions
+    return corrections.level_repainted(transmission, frame.regions, kept)
 
 
 def refined(frame: Estimate, coarse: np.ndarray, sky: np.ndarray | None) -> np.ndarray:

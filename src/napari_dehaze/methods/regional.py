@@ -7,6 +7,7 @@ from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.methods import common
 from napari_dehaze.stages import airlight, transmission
+from napari_dehaze.stages.corrections import successors
 from napari_dehaze.stages.white_balance import white_gains
 
 
@@ -25,13 +26,23 @@ class Regional(Estimate):
         return common.chosen_airlight(self)
 
     @stage
+    def lit_regions(self) -> np.ndarray:
+        """A stroke from one region into another moves no airlight, whose blend is far too wide."""
+        regions, found = self.regions, self.untouched_regions
+        unmoved = None if regions is found or not self["local"] else successors(found, regions)
+        if unmoved is None:
+            return regions
+        shared = np.setdiff1d(unmoved, [0, *self["region_airlight"]])
+        return np.where(np.isin(regions, shared) & np.isin(unmoved, shared), unmoved, regions)
+
+    @stage
     def region_airlights(self) -> dict[int, np.ndarray]:
         """He's rule inside each region."""
         spread = self["airlight_spread"]
         if spread == 0 or self["airlight"] != "auto":
             return super().region_airlights
         found = airlight.region_airlights(
-            self.scene.planes, self.dark, self.regions, self.scene.valid, self["airlight_rule"]
+            self.scene.planes, self.dark, self.lit_regions, self.scene.valid, self["airlight_rule"]
         )
         kept = {
             label: airlight.plausible(own, self.airlight, spread) for label, own in found.items()
@@ -41,7 +52,8 @@ class Regional(Estimate):
     @stage
     def airlight_map(self) -> np.ndarray:
         blend = 0 if self["airlight_spread"] == 1 else self.radius
-        return self.by_region(self.region_airlights, self.airlight, blend)
+        own = self.region_airlights
+        return self.by_region(own, self.airlight, blend, self.lit_regions if own else None)
 
     @stage
     def prior(self) -> np.ndarray:
@@ -51,11 +63,16 @@ class Regional(Estimate):
             sky = transmission.searched_contrast(*inputs, self["loss_weight"], self["fixed_limits"])
         else:
             sky = transmission.lossless_contrast(*inputs)
-        return np.where(self.sky, sky, transmission.dark_channel_prior(*inputs, self["omega"]))
+        ground = transmission.dark_channel_prior(*inputs, self["omega"])
+        return np.where(self.modelled_sky, sky, ground)
+
+    @property
+    def least_in_sky(self) -> float:
+        return self["sky_floor"]
 
     @property
     def spared_sky(self) -> np.ndarray | None:
-        return self.sky if self["sky_floor"] > 0 else None
+        return self.modelled_sky if self["sky_floor"] > 0 else None
 
     @stage
     def coarse(self) -> np.ndarray:
@@ -69,7 +86,8 @@ class Regional(Estimate):
     @stage
     def scene_refined(self) -> np.ndarray:
         """The contrast prior says how far a sky may be stretched, not how far away it is."""
-        return common.refined(self, np.where(self.sky, transmission.SKY, self.coarse), self.sky)
+        sky = self.modelled_sky
+        return common.refined(self, np.where(sky, transmission.SKY, self.coarse), sky)
 
     @stage
     def physical_model(self) -> HazeModel:

@@ -9,18 +9,19 @@ import numpy as np
 from psygnal import Signal
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.documents.reviews import MASKS
+from napari_dehaze.haze.edits import PAINTED
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.pipeline import Delivery, deliveries
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.source import Source
 from napari_dehaze.review.staleness import Inputs, Same, has_edits, inputs_of
+from napari_dehaze.review.state import Review
 from napari_dehaze.settings import Settings
 
 # From the bottom up. The result is lowest, so that any map can be seen by opening its eye.
 _HAZE_MAPS = ("coarse", "scene_transmission", "transmission", "confidence", "veil", "depth")
-STAGES = ("image", "dark_channel", *MASKS, "airlight", *_HAZE_MAPS)
+STAGES = ("image", "dark_channel", *PAINTED, "airlight", *_HAZE_MAPS)
 
 _PATIENCE_MS = 150  # for a result that is under way, so that a dragged slider shows some
 
@@ -82,7 +83,7 @@ class Live:
 
     @property
     def has_result(self) -> bool:
-        return len(self.session.masks) == len(MASKS)
+        return len(self.session.masks) == len(PAINTED)
 
     def shown(self) -> Run:
         """The run on show, for whatever needs a result to work on."""
@@ -128,7 +129,13 @@ class Live:
         """The same for a method that first takes the frame and the regions in view."""
         frame = self.shown().source.frame
         self.take_painting()
-        self.edit(change, frame, self.session.mask("regions", frame), *arguments, **options)
+        session, before = self.session, self.session.review.now
+
+        def change_apart(review: Review) -> None:
+            change(review, frame, session.mask("regions", frame), *arguments, **options)
+            session.keep_marks_apart(frame, before)
+
+        self.edit(change_apart)
 
     def take_painting(self) -> bool:
         """Enter into the review whatever has been painted, filled, erased or undone."""
@@ -139,12 +146,15 @@ class Live:
                 mask.follow(layer.data)
                 with self._showing():
                     layer.data = mask.data
-            if changes := mask.take_changes():
-                inputs = session.made_of.get(name, {})
-                was_current = has_edits(inputs, name, session.review.now)
+            if changes := mask.copy_changes():
+                inputs, before = session.made_of.get(name, {}), session.review.now
                 session.review.paint(name, changes)
-                if was_current:  # the layer shows the stroke already
-                    inputs[name] = Same(getattr(session.review.now, name))
+                painted = getattr(session.review.now, name)
+                for frame in changes:
+                    session.keep_marks_apart(frame, before)
+                mask.see(changes)
+                # The layer shows the stroke already, unless it has become marks.
+                inputs[name] = Same(painted) if has_edits(inputs, name, before) else None
                 any_painted = True
         if any_painted:
             self.edited.emit()
@@ -183,12 +193,12 @@ class Live:
         wanted = {
             stage: inputs_of(stage, source, settings, corrections)
             for stage in STAGES
-            if self._is_fresh or layers[stage] is not None or stage in ("image", *MASKS)
+            if self._is_fresh or layers[stage] is not None or stage in ("image", *PAINTED)
         }
         stale = [name for name in wanted if wanted[name] != made_of.get(name)]
         visible = [name for name, layer in layers.items() if layer is not None and layer.visible]
-        edited = [x for x in MASKS if x in made_of and not has_edits(made_of[x], x, corrections)]
-        urgent = [name for name in visible if name not in MASKS] + edited
+        edited = [x for x in PAINTED if x in made_of and not has_edits(made_of[x], x, corrections)]
+        urgent = visible + edited
         previous = session.run if made_of else None
 
         def work() -> Iterator[Delivery | None]:
@@ -207,14 +217,14 @@ class Live:
         session.run = run = delivery.run
         for output in delivery.outputs:
             stage = output.stage
-            if stage in MASKS and self._is_overtaken(stage, wanted[stage]):
+            if stage in PAINTED and self._is_overtaken(stage, wanted[stage]):
                 continue
-            if stage not in MASKS or not self._shows_already(output):
+            if stage not in PAINTED or not self._shows_already(output):
                 # A map that the user has deleted stays away until the next Run.
                 if self._is_fresh or stage == "image" or self.layer(stage) is not None:
                     with self._showing():
                         self._layers.put(run.source, output)
-                session.masks |= {stage: delivery.masks[stage]} if stage in MASKS else {}
+                session.masks |= {stage: delivery.masks[stage]} if stage in PAINTED else {}
             session.made_of[stage] = {} if delivery.is_preview else wanted[stage]
         if delivery.rows is not None:
             session.rows = delivery.rows
@@ -231,6 +241,8 @@ class Live:
     def _shows_already(self, output: Output) -> bool:
         """Setting the same pixels again would lose the layer's own undo history."""
         layer, mask = self.layer(output.stage), self.session.masks.get(output.stage)
+        if output.stage not in self.session.made_of:  # the image may have been moved or scaled
+            return False
         if self._is_fresh or layer is None or mask is None or layer.data is not mask.data:
             return False
         return isinstance(output.data, np.ndarray) and np.array_equal(mask.data, output.data)

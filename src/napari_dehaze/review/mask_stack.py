@@ -70,6 +70,9 @@ class MaskStack:
             duplicate[index] = pixels
         return duplicate
 
+    def unpainted(self, index: Index) -> np.ndarray:
+        return self._compute(index).astype(self.dtype) if index in self._written else self[index]
+
     def painted(self) -> dict[Index, np.ndarray]:
         """Copies of the frames that differ from what was computed."""
         return {

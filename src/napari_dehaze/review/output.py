@@ -25,13 +25,24 @@ class Look:
 
 
 # Not a dict of colours, for which napari would compile code on the GUI thread.
-_SKY_COLOURS = ["transparent", "deepskyblue"]
+# All are vivid, since a pale overlay looks like haze; and the sky's is one that no sky has.
+_SKY_COLOURS = ["transparent", "magenta"]
+_REGION_COLOURS = [
+    *("#f500c8", "#ffd500", "#00c853", "#ff3d00", "#7c00ff", "#a2e800"),
+    *("#ff8800", "#00e0b0", "#d50040", "#2040ff", "#8a5a00", "#007a50"),
+]
+_MARK_COLOURS = ["#ffff00", "#ff0000", "#00ff00", "#000000", *_REGION_COLOURS * 10]  # by kind
+# Exact marks can be large, so the picture shows through them.
+_MARKS = ["transparent", *(colour + alpha for colour in _MARK_COLOURS for alpha in ("ff", "40"))]
 _RINGS = {"face_color": "transparent", "border_color": "red", "border_width": 0.15}
 
 LOOKS = {
     "dark_channel": Look("dark channel", options={"colormap": "gray"}),
     "sky_mask": Look("sky mask", "labels", {"colormap": _SKY_COLOURS, "opacity": 0.45}),
-    "regions": Look("regions", "labels", {"opacity": 0.45}),
+    "regions": Look(
+        "regions", "labels", {"colormap": ["transparent", *_REGION_COLOURS], "opacity": 0.45}
+    ),
+    "marks": Look("marks", "labels", {"colormap": _MARKS, "opacity": 0.9}),
     "airlight": Look("airlight", "points", _RINGS),
     "coarse": Look("transmission (coarse)", options={"colormap": "viridis"}),
     "scene_transmission": Look("transmission (scene)", options={"colormap": "viridis"}),

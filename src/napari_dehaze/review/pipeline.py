@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_dehaze.io.documents.reviews import MASKS, Corrections
+from napari_dehaze.haze.edits import PAINTED
+from napari_dehaze.io.documents.reviews import Corrections, Frame
 from napari_dehaze.kernels.grid import sample
 from napari_dehaze.progress import report
 from napari_dehaze.review.inspection import PREVIEW_SIDE, preview_of
@@ -40,22 +41,24 @@ def deliveries(
 ) -> Iterator[Delivery]:
     """Compute the `stale` stages, the `urgent` ones first: as a preview, if the image is large."""
     run = Run(source, settings, corrections.edits(), previous)
-    if early := [name for name in MASKS if name in stale and name in urgent]:
-        yield _masks(run, early, corrections)
+    early = [name for name in PAINTED if name in stale and name in urgent]
     first = [x for x in stale if x == "image" or (x in urgent and LOOKS[x].kind == "image")]
+    deadline = 0.0
     if previous is not None and first and _needs_preview(source):
         pixels = preview_of(run)
         yield Delivery(run, [run.output(name, pixels) for name in first], is_preview=True)
         deadline = time.monotonic() + _SECONDS_OF_QUIET
-        while time.monotonic() < deadline:
-            time.sleep(0.005)
-            report("full resolution")
+    if early:
+        yield _masks(run, early, corrections)
+    while time.monotonic() < deadline:
+        time.sleep(0.005)
+        report("full resolution")
     yield Delivery(run, [run.output(name) for name in first])
 
-    late = [name for name in MASKS if name in stale and name not in early]
+    late = [name for name in PAINTED if name in stale and name not in early]
     yield replace(_masks(run, late, corrections), rows=rows_of(run.estimate))
     for name in stale:
-        if name not in first and name not in MASKS:
+        if name not in first and name not in PAINTED:
             yield Delivery(run, [run.output(name)])
 
 
@@ -74,7 +77,15 @@ def _needs_preview(source: Source) -> bool:
 def _mask(run: Run, name: str, corrections: Corrections) -> Output:
     """Edited masks are shown as they were painted, and not as the working grid has them."""
     report(name.replace("_", " "))
-    if not run.source.layout.leading and (edited := corrections.mask(name, ())) is not None:
+
+    def as_painted(frame: Frame) -> np.ndarray | None:
+        edited = corrections.mask(name, frame)
+        if edited is None or name == "marks":
+            return edited
+        is_whole = edited.size >= np.prod(run.mask_size)
+        return edited if is_whole and corrections.mask("marks", frame) is None else None
+
+    if not run.source.layout.leading and (edited := as_painted(())) is not None:
         return Output(name, edited, run.settings, run.edits)
     output = run.output(name)
     if not getattr(corrections, name):
@@ -82,7 +93,7 @@ def _mask(run: Run, name: str, corrections: Corrections) -> Output:
     found, gap_axis = output.data, run.source.gap_axis
 
     def frame(index: Index) -> np.ndarray:
-        edited = corrections.mask(name, frame_at(index, gap_axis))
+        edited = as_painted(frame_at(index, gap_axis))
         return found[index] if edited is None else sample(edited, found.shape[-2:])
 
     return replace(output, data=MaskStack(found.shape, found.dtype, frame))

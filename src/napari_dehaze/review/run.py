@@ -47,7 +47,15 @@ class Run:
     @cached_property
     def estimate(self) -> Estimate:
         """That of the frame in view."""
-        return self._results[0].estimate_at(self.source.frame)
+        return self.estimate_at(self.source.frame)
+
+    def estimate_at(self, frame: Index) -> Estimate:
+        return self._results[0].estimate_at(frame)
+
+    @property
+    def mask_size(self) -> tuple[int, int]:
+        """Labels can be painted at full size if the image is in memory, else at working size."""
+        return self.source.layout.size if self._in_memory else self.estimate.scene.grid
 
     @property
     def value_range(self) -> tuple[float, float]:
@@ -73,7 +81,7 @@ class Run:
         for name, picture in list(first.items())[:-1]:
 
             def step(index: Index, name: str = name) -> np.ndarray:
-                return self._results[0].estimate_at(index).sky_steps()[name]
+                return self.estimate_at(index).sky_steps()[name]
 
             data: Any = picture.astype(np.float32)
             # A gradient is mostly faint, and its few strong edges would hide the rest.
@@ -85,7 +93,7 @@ class Run:
         return outputs
 
     def colour_at(self, frame: Index, shares: np.ndarray) -> np.ndarray:
-        planes = self._results[0].estimate_at(frame).scene.planes
+        planes = self.estimate_at(frame).scene.planes
         row, column = (shares * planes.shape[1:]).astype(int)
         return planes[:, row, column]
 
@@ -107,11 +115,12 @@ class Run:
         return levels if source.multiscale else levels[0], in_view
 
     def _mask(self, name: str) -> Any:
-        """Labels that can be painted: at full size if the image is in memory, else working size."""
         source = self.source
 
         def frame(index: Index) -> np.ndarray:
-            found = self._results[0].estimate_at(index)
+            if name == "marks":
+                return np.zeros(self.mask_size, np.uint8)
+            found = self.estimate_at(index)
             if self._in_memory:
                 return render(name, found, source.layout.to_frames(source.data)[index])
             return found.sky if name == "sky_mask" else found.regions

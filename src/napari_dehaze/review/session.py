@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.io.documents.reviews import Frame
+from napari_dehaze.io.documents.reviews import Corrections, Frame
 from napari_dehaze.review.mask_stack import Index, MaskStack, frame_at, index_of
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.staleness import Inputs
@@ -14,7 +14,7 @@ from napari_dehaze.review.table import Row
 
 
 class Mask:
-    """The data of a sky or regions layer, and its pixels when they were last looked at."""
+    """The data of a sky, regions or marks layer, and its pixels when they were last looked at."""
 
     def __init__(self, data: np.ndarray | MaskStack, gap_axis: int | None) -> None:
         self.data, self._gap_axis = data, gap_axis
@@ -25,20 +25,23 @@ class Mask:
     def at(self, frame: Frame) -> np.ndarray:
         """One frame's mask, which later painting leaves alone."""
         index = index_of(frame, self._gap_axis)
-        return self._seen[index] if index in self._seen else self.data[index]
+        if index in self._seen or isinstance(self.data, np.ndarray):
+            return self._seen[index]
+        return self.data.unpainted(index)
 
     def changes(self) -> dict[Index, np.ndarray]:
-        """The frames whose pixels have changed since `take_changes`. No event tells them all."""
+        """The frames whose pixels have changed since they were seen. No event tells them all."""
         now = self.data.painted() if isinstance(self.data, MaskStack) else {}
         now |= {index: self.data[index] for index in self._seen.keys() - now.keys()}
         return {
             i: mask for i, mask in now.items() if not np.array_equal(mask, self._seen.get(i, ()))
         }
 
-    def take_changes(self) -> dict[Frame, np.ndarray]:
-        changes = {index: mask.copy() for index, mask in self.changes().items()}
-        self._seen |= changes
-        return {frame_at(index, self._gap_axis): mask for index, mask in changes.items()}
+    def copy_changes(self) -> dict[Frame, np.ndarray]:
+        return {frame_at(i, self._gap_axis): mask.copy() for i, mask in self.changes().items()}
+
+    def see(self, changes: dict[Frame, np.ndarray]) -> None:
+        self._seen |= {index_of(frame, self._gap_axis): mask for frame, mask in changes.items()}
 
     def follow(self, data: Any) -> None:
         """Take up another array that the layer was given, as by a script or another plugin."""
@@ -56,7 +59,17 @@ class Session:
     masks: dict[str, Mask] = field(default_factory=dict)
     made_of: dict[str, Inputs] = field(default_factory=dict)  # by stage
 
+    def keep_marks_apart(self, frame: Frame, before: Corrections) -> None:
+        """Call it after a step that took masks from the layers, and before they are seen again."""
+        if (run := self.run) is not None:
+            self.review.keep_marks_apart(
+                frame,
+                before,
+                lambda name: self.masks[name].at(frame),
+                lambda: run.estimate_at(frame).unmarked_regions,
+            )
+
     def mask(self, name: str, frame: Frame) -> np.ndarray:
-        """The sky or the regions of a frame, as they were edited or else found."""
-        edited = self.review.now.mask(name, frame)
-        return self.masks[name].at(frame) if edited is None else edited
+        """The sky or the regions of a frame, as they were edited or else found, with any marks."""
+        edited, marks = (self.review.now.mask(each, frame) for each in (name, "marks"))
+        return self.masks[name].at(frame) if edited is None or marks is not None else edited

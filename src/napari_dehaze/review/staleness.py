@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from napari_dehaze.io.documents.reviews import MASKS, Corrections
+from napari_dehaze.haze.edits import PAINTED
+from napari_dehaze.io.documents.reviews import Corrections
 from napari_dehaze.review.source import Source
 from napari_dehaze.settings import SETTINGS, Settings
 
@@ -13,16 +14,22 @@ _GROUPS = {
     "dark_channel": ("input", "dark_channel"),
     "sky_mask": ("input", "sky"),
     "regions": ("input", "dark_channel", "sky", "regions"),
+    "marks": ("input",),
     "image": (*_HAZE, "recovery", "white_balance"),
 }
-_EDITS = {"dark_channel": (), "sky_mask": ("sky_mask",), "regions": MASKS}
+_EDITS = {
+    "dark_channel": (),
+    "sky_mask": ("sky_mask", "marks"),
+    "regions": PAINTED,
+    "marks": ("marks",),
+}
 
 
 def inputs_of(stage: str, source: Source, settings: Settings, corrections: Corrections) -> Inputs:
     """All that a stage is made of. It is computed anew only when this changes."""
     groups = _GROUPS.get(stage, _HAZE)
     inputs = {name: settings.get(name) for name in SETTINGS if SETTINGS[name].stage in groups}
-    for name in _EDITS.get(stage, (*MASKS, "region_settings")):
+    for name in _EDITS.get(stage, (*PAINTED, "region_settings")):
         inputs[name] = Same(getattr(corrections, name))
     frame = source.frame if stage == "airlight" else None
     return inputs | {"method": settings.method, "frame": frame}

@@ -1,15 +1,17 @@
 """One image's corrections, each change of which can be undone."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.documents.reviews import MASKS, Corrections, Frame
+from napari_dehaze.haze.edits import MASKS, PAINTED
+from napari_dehaze.io.documents.reviews import Corrections, Frame
 from napari_dehaze.kernels.grid import sample
 from napari_dehaze.settings import SETTINGS
+from napari_dehaze.stages import marks
 
 _HISTORY_BYTES = 2**29  # about forty strokes on a 12 MP photograph
 
@@ -57,12 +59,45 @@ class Review:
             self.become(Corrections())
 
     def paint(self, name: str, masks: Mapping[Frame, np.ndarray]) -> None:
-        """Take these frames' "sky_mask" or "regions" as they now are. The arrays become ours."""
+        """Take these frames' "sky_mask", "regions" or "marks" as they are; they become ours."""
         self._change(**{name: {**getattr(self.now, name), **masks}})
+
+    def keep_marks_apart(
+        self,
+        frame: Frame,
+        before: Corrections,
+        shown: Callable[[str], np.ndarray],
+        unmarked_regions: Callable[[], np.ndarray],
+    ) -> None:
+        """Amend the step from `before`, on a frame with marks.
+
+        The masks that were `shown` hold what the marks have spread to, which must go when they do.
+        So what the step changed in a mask is kept as exact marks, and the mask stays as it was.
+        """
+        if (placed := self.now.mask("marks", frame)) is None:
+            return
+        changed = [x for x in MASKS if self.now.mask(x, frame) is not before.mask(x, frame)]
+        amended = {name: getattr(before, name) for name in changed}
+        for name in changed:
+            new = getattr(self.now, name)[frame]
+            old, new = (_resized(mask, placed.shape) for mask in (shown(name), new))
+            if (where := new != old).any():
+                values = new[where].astype(np.int64)
+                is_sky = np.where(values, marks.SKY, marks.NOT_SKY)
+                exact = marks.mark(is_sky if name == "sky_mask" else marks.REGION + values, False)
+                placed = placed.astype(
+                    np.promote_types(placed.dtype, np.min_scalar_type(exact.max()))
+                )
+                placed[where] = exact
+                amended["marks"] = {**self.now.marks, frame: placed}
+        has_labels = "regions" in changed or marks.kinds_of(placed.max()) >= marks.REGION
+        if has_labels and before.mask("regions", frame) is None:
+            amended["regions"] = {**before.regions, frame: unmarked_regions()}
+        self.now = replace(self.now, **amended)
 
     def apply_to_all(self, frame: Frame) -> None:
         """Let the masks that were edited on this frame serve every frame."""
-        masks = {name: self.now.mask(name, frame) for name in MASKS}
+        masks = {name: self.now.mask(name, frame) for name in PAINTED}
         if all(mask is None for mask in masks.values()):
             raise DehazeError("This frame has no edits to apply. Paint its sky or regions first.")
         self._change(**{name: {(): mask} for name, mask in masks.items() if mask is not None})
@@ -96,9 +131,7 @@ class Review:
         self, frame: Frame, regions: np.ndarray, sky: np.ndarray, labels: list[int], is_sky: bool
     ) -> None:
         """Make whole regions sky, or ground."""
-        inside = _within(regions, labels)
-        if inside.shape != sky.shape:
-            inside = sample(inside, (sky.shape[0], sky.shape[1]))
+        inside = _resized(_within(regions, labels), sky.shape)
         mask = (sky != 0) | inside if is_sky else (sky != 0) & ~inside
         self._change_regions(frame, regions, sky_mask={**self.now.sky_mask, frame: mask})
 
@@ -133,10 +166,14 @@ class Review:
         self.become(replace(self.now, **changes))
 
 
+def _resized(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return mask if mask.shape == shape else sample(mask, (shape[0], shape[1]))
+
+
 def _within(regions: np.ndarray, labels: list[int]) -> np.ndarray:
     return np.logical_or.reduce([regions == label for label in labels])
 
 
 def _bytes_of(history: list[Corrections]) -> int:
-    masks = (mask for step in history for name in MASKS for mask in getattr(step, name).values())
+    masks = (mask for step in history for name in PAINTED for mask in getattr(step, name).values())
     return sum({id(mask): mask.nbytes for mask in masks}.values())

@@ -22,7 +22,7 @@ class StackResult(Result):
     """
 
     def __init__(self, pixels: Any, layout: Layout, timeline: Timeline, *, lazy: bool) -> None:
-        super().__init__(timeline.settings, Edits())
+        super().__init__(timeline.settings)
         self._pixels, self._layout, self.timeline, self._lazy = pixels, layout, timeline, lazy
 
     def estimate_at(self, index: Index) -> Estimate:
@@ -43,7 +43,7 @@ class StackResult(Result):
             return encoding.low, encoding.high
         if name == "airlight":
             return self._airlight()
-        if name in ("sky_mask", "regions") and (given := self._given(name)) is not None:
+        if (given := self._given(name)) is not None:
             return given
         if self._lazy:
             from napari_dehaze.scale.lazy import lazy_map
@@ -64,8 +64,8 @@ class StackResult(Result):
 
     def _given(self, name: str) -> Any:
         """A mask that was passed in at this size, for every frame."""
-        given, shape = getattr(self.timeline.edits, name), self._layout.map_shape
-        if given is None or given.shape not in (shape, self._layout.size):
+        shape = self._layout.map_shape
+        if (given := self.timeline.edits.final_mask(name, shape, self._layout.size)) is None:
             return None
         if self._lazy:
             import dask.array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.haze.edits import FULL_SIZE, MAPS, Edits
+from napari_dehaze.haze.edits import MAPS, PAINTED, WORKING_SIZE, Edits
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.methods import Estimate, estimate
@@ -20,6 +20,7 @@ from napari_dehaze.settings import Settings
 _MASK_STAGES = {"sky_mask": "sky", "regions": "regions"}
 _SHARED_ANCHORS = 5
 _FRAMES_KEPT = 4
+_MOST_MASK_PIXELS = 2**25
 _LATEST_KEPT = 2 * _SHARED_ANCHORS + 2  # All that go into one frame.
 
 
@@ -63,6 +64,8 @@ class Timeline:
             if mask is not None and self._is_per_frame(name):
                 used, found = getattr(alone, stage), getattr(alone, f"found_{stage}")
                 painted |= {} if np.array_equal(used, found) else {name: mask}
+        if edits.marks is not None and self._is_per_frame("marks"):
+            painted["marks"] = edits.marks
         anchors = []
         for at, weight in self._anchor_weights(index).items():
             other, ratio = self._anchors.get_or_make(at, self._anchor), None
@@ -110,7 +113,7 @@ class Timeline:
 
     def _shared_edits(self, index: Index) -> Edits:
         """The frame's edits, without masks that are its alone."""
-        own_masks = [name for name in _MASK_STAGES if self._is_per_frame(name)]
+        own_masks = [name for name in PAINTED if self._is_per_frame(name)]
         return self._edits_at(index, without=own_masks)
 
     def _is_per_frame(self, name: str) -> bool:
@@ -127,10 +130,10 @@ class Timeline:
         return replace(self.edits, **maps)
 
     def _in_memory(self, name: str, values: Any, index: Index) -> np.ndarray:
-        """Of a chunked map only the working grid is read, which is all that counts."""
+        """Of a chunked map only as much is read as counts, and as memory can surely hold."""
         if not hasattr(values, "dask"):
             return np.asarray(values)
-        if name not in FULL_SIZE:
+        if name in WORKING_SIZE or (name in PAINTED and values.size > _MOST_MASK_PIXELS):
             rows, columns = map(centres, self.frames.scene(index).grid, values.shape)
             values = values[rows][:, columns]
         return self.frames.compute([values])[0]

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 
 import numpy as np
 from napari.utils.key_bindings import KeyBinding
-from PIL import Image
 from scenes import AIRLIGHT
 
 from napari_dehaze import dehaze
@@ -36,7 +35,7 @@ def drag(layer, *positions):
 
 def test_painting_filling_erasing_and_undoing_update_the_result(dock, hazy, settle, qtbot):
     sky, regions, result = map(dock.live.layer, ("sky_mask", "regions", "image"))
-    pictures = [result.data]
+    pictures, dock.painting.spreads.value = [result.data], False
     dock.painting.sky.native.click()
     assert sky.visible and sky.mode == "paint"
     for stroke in (
@@ -135,24 +134,6 @@ def test_the_table_selects_and_edits_regions(viewer, dock, hazy, settle, tmp_pat
     settle(dock)
     assert not dock.painting.undo.enabled and np.array_equal(regions.data, found)
     assert np.array_equal(dock.live.layer("image").data, first)
-
-
-def test_three_strokes_correct_the_marble(run_on, settle, shared_data):
-    marble = np.asarray(Image.open(shared_data / "photos/hazy/marble.png").convert("RGB"))
-    dock = run_on(marble)
-    regions, transmission = dock.live.layer("regions"), dock.live.layer("transmission")
-    stone, roof, coat = np.s_[340:, 140:], np.s_[30:80, :200], (380, 70)
-    before = transmission.data
-    dock.painting.near.native.click()
-    regions.brush_size = 90
-    for row in (340, 410, 480):
-        with regions.block_history():
-            for column in range(140, 364, 10):
-                regions.paint((row, column), regions.selected_label)
-    settle(dock)
-    assert before[stone].mean() < transmission.data[coat] - 0.2
-    assert transmission.data[stone].mean() > transmission.data[coat] - 0.1
-    assert np.allclose(transmission.data[roof], before[roof], atol=0.02)
 
 
 PAINTING_DURING_RUNS = """

@@ -3,27 +3,29 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.utils.key_bindings import KeyCode, KeyMod
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.documents.reviews import MASKS
+from napari_dehaze.haze.edits import PAINTED
 from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import Section, button, one_shot, paragraph, row
+from napari_dehaze.plugin.parts.controls import Section, button, checkbox, one_shot, paragraph, row
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.state import Review
+from napari_dehaze.stages import marks
 
 _UNDO = KeyMod.CtrlCmd | KeyCode.KeyZ
 _REDO = KeyMod.CtrlCmd | KeyMod.Shift | KeyCode.KeyZ
-_BRUSHES_PER_SIDE = 12
-_OPACITY = 0.25  # low enough to judge the result through a mask
+_BRUSHES_PER_SIDE, _MARKS_PER_SIDE = 12, 60
+_OPACITY = 0.3  # low enough to judge the result through a mask
 _POLL_MS = 400
 _STROKE_POLL_MS = 50
-_ADVICE = "Use Near on pale things close by that come out too dark."
+_ADVICE = "Click what is wrong. Use Near on pale things close by that come out too dark."
 
 
 class PaintSection(Section):
@@ -33,7 +35,8 @@ class PaintSection(Section):
         self._undo = lambda *_: live.edit(Review.undo)
         self._redo = lambda *_: live.edit(Review.redo)
         self._watched: list[Any] = []
-        self._prepared: set[Any] = set()
+        self._prepared: dict[Any, int] = {}
+        self._kind: int | None = None  # of the brush in hand
         self._lay_out(picker)
         # Not at once: napari may announce a stroke before it has written the pixels.
         self._soon = one_shot(self, 0, self._look)
@@ -43,22 +46,31 @@ class PaintSection(Section):
         ties.on_layers_changed(self._watch)
         ties.listen(live.updated, self._watch)
         ties.listen(live.edited, self._watch)
+        # napari's own history would know nothing of the table's edits.
+        for key, action in ((_UNDO, self._undo), (_REDO, self._redo)):
+            self._bind(ties, ties.viewer, key, action)
         ties.on_release(self._poll.stop, self._soon.stop)
         self._watch()
 
     def _lay_out(self, picker: AirlightPicker) -> None:
-        self.sky = button(
-            "Sky", "Paint sky that was missed.", partial(self._take_brush, "sky_mask", "paint")
-        )
+        self.sky = button("Sky", "Mark sky that was missed.", partial(self.take_brush, marks.SKY))
         self.ground = button(
-            "Not sky", "Erase what is not sky.", partial(self._take_brush, "sky_mask", "erase")
+            "Not sky", "Mark what is not sky.", partial(self.take_brush, marks.NOT_SKY)
         )
         self.near = button(
             "Near",
-            "Paint things into the clearest region. For another, select its row under Regions.",
-            self._take_near_brush,
+            "Put things into the clearest region. For another, select its row under Regions.",
+            partial(self.take_brush, marks.NEAR),
         )
         self.done = button("Done", "Put the brush down and hide the masks.", self.put_down)
+        self.spreads = checkbox(
+            "Spread to edges",
+            "A click or stroke is a mark, which flows to the edges of the thing under it. "
+            "If off, the brush changes exactly what it touches.",
+            value=True,
+        )
+        self.spreads.changed.connect(self._change_brush)
+        self.remove = button("Remove a mark", "Then click the mark.", self._take_remover)
         self.pick = button(
             "Pick airlight",
             "Click the thickest haze, or drag a box over it.",
@@ -78,40 +90,65 @@ class PaintSection(Section):
             "Apply to all frames", "Use this frame's edited masks for every frame.", self._spread
         )
         self.add(paragraph(_ADVICE), row(self.sky, self.ground, self.near, self.done))
+        self.add(row(self.spreads, self.remove))
         self.add(row(self.pick, self.automatic), row(self.undo, self.redo, self.reset))
         self.add(self.apply_to_all)
 
-    def bring_forward(self, name: str) -> Any:
-        """Show and select one mask's layer, and hide the other."""
+    def bring_forward(self, name: str, over: str | None = None) -> Any:
+        """Show and select one Labels layer, `over` another if one is named, and hide the rest."""
         self._live.shown()
-        layer = self._live.layer(name)
+        layer, under = self._live.layer(name), over and self._live.layer(over)
         if layer is None:
             raise DehazeError("That mask's layer was deleted. Press Run to bring it back.")
-        if layer.unique_id not in self._prepared:  # once, so that the user's own choices stay
-            self._prepared.add(layer.unique_id)
-            layer.brush_size = max(max(layer.data.shape[-2:]) // _BRUSHES_PER_SIDE, 1)
-            layer.opacity = _OPACITY
-        for other in self._watched:
-            other.visible = other is layer
+        for each in self._watched:
+            each.visible = each in (layer, under)
         self._layers.viewer.layers.selection.active = layer
         return layer
 
-    def _take_brush(self, name: str, mode: str, label: int = 1) -> None:
-        layer = self.bring_forward(name)
-        layer.selected_label, layer.mode = label, mode
+    def take_brush(self, kind: int) -> None:
+        """`kind` is that of a mark, whether or not the brush then spreads."""
+        run, is_sky = self._live.shown(), kind < marks.NEAR
+        mask = "sky_mask" if is_sky else "regions"
+        label = run.estimate.nearest_region if kind == marks.NEAR else kind - marks.REGION
+        if not self.spreads.value:
+            layer = self.bring_forward(mask)
+            layer.selected_label = 1 if is_sky else label
+            layer.mode = "erase" if kind == marks.NOT_SKY else "paint"
+        else:
+            layer, value = self.bring_forward("marks", mask), marks.mark(kind, spreads=True)
+            if not 0 < value <= np.iinfo(layer.dtype).max:
+                raise DehazeError(f"Region {label} cannot be marked. Untick Spread to edges.")
+            layer.selected_label, layer.mode = value, "paint"
+        if not is_sky and (regions := self._live.layer(mask)) is not None:
+            regions.selected_label, regions.show_selected_label = label, True
+        self._kind = kind
 
-    def _take_near_brush(self) -> None:
-        self._live.shown()
-        rows = self._live.session.rows
-        nearest = max(rows, key=lambda row: (not row.is_sky, row.scene_transmission), default=None)
-        self._take_brush("regions", "paint", nearest.label if nearest else 1)
-        self._live.layer("regions").show_selected_label = True
+    def _change_brush(self) -> None:
+        if self._kind is not None and self._live.has_result:
+            with notifying():
+                self.take_brush(self._kind)
+
+    def _take_remover(self) -> None:
+        layer = self.bring_forward(
+            "marks", "regions" if (self._kind or 0) >= marks.NEAR else "sky_mask"
+        )
+        layer.selected_label, layer.mode = 0, "fill"
 
     def put_down(self) -> None:
+        self._kind = None
         for layer in self._watched:
             layer.mode, layer.visible, layer.show_selected_label = "pan_zoom", False, False
         if (result := self._live.layer("image")) is not None:
             self._layers.viewer.layers.selection.active = result
+
+    def _prepare(self, layer: Any) -> None:
+        """Once for each size of picture, so that the user's own choices stay."""
+        side, is_marks = max(layer.data.shape[-2:]), layer is self._live.layer("marks")
+        if self._prepared.get(layer.unique_id) != side:
+            layer.brush_size = max(side // (_MARKS_PER_SIDE if is_marks else _BRUSHES_PER_SIDE), 1)
+        if layer.unique_id not in self._prepared and not is_marks:
+            layer.opacity = _OPACITY
+        self._prepared[layer.unique_id] = side
 
     def _set_airlight(self, colour: Any) -> None:
         self._live.load(self._live.settings().replace(airlight=colour))
@@ -120,9 +157,11 @@ class PaintSection(Section):
         self._live.edit(Review.apply_to_all, self._layers.read().frame)
 
     def _watch(self, *_: Any) -> None:
-        layers = [layer for name in MASKS if (layer := self._live.layer(name)) is not None]
+        layers = [layer for name in PAINTED if (layer := self._live.layer(name)) is not None]
         if layers != self._watched:
             self._follow(layers)
+        for layer in layers:
+            self._prepare(layer)
         review = self._live.session.review
         self.undo.enabled, self.redo.enabled = review.can_undo, review.can_redo
         self.reset.enabled = bool(review.now)
@@ -134,11 +173,14 @@ class PaintSection(Section):
         for layer in layers:
             for emitter in (layer.events.paint, layer.events.set_data, layer.events.data):
                 self._mask_ties.listen(emitter, self._on_pixels)
-            # napari's own history would know nothing of the table's edits.
             for key, action in ((_UNDO, self._undo), (_REDO, self._redo)):
-                layer.bind_key(key, action, overwrite=True)
-                self._mask_ties.on_release(partial(layer.bind_key, key, None, overwrite=True))
+                self._bind(self._mask_ties, layer, key, action)
             self._poll.start(_POLL_MS)
+
+    @staticmethod
+    def _bind(ties: Ties, owner: Any, key: Any, action: Any) -> None:
+        owner.bind_key(key, action, overwrite=True)
+        ties.on_release(partial(owner.bind_key, key, None, overwrite=True))
 
     def _on_pixels(self, *_: Any) -> None:
         self._soon.start(0)

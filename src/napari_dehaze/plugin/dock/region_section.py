@@ -20,6 +20,7 @@ from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.state import Review
 from napari_dehaze.review.table import next_unreviewed, parts_of, save_csv
+from napari_dehaze.stages.marks import REGION
 
 _CLICK_PIXELS = 4  # a mouse that moves further is panning
 _STRENGTH_HELP = "How fully the selected regions are cleared, whatever the strength elsewhere."
@@ -56,6 +57,11 @@ class RegionSection(Section):
             "Mark the selected regions as reviewed, and go to the next that is not.",
             self._next,
         )
+        self.brush = button(
+            "Paint",
+            "Take a brush that puts things into the selected region.",
+            lambda: self._paint.take_brush(REGION + self._chosen()[0]),
+        )
         self.export = button("Export CSV…", "Save this table for a spreadsheet.", self._export)
         self.merge = button(
             "Merge",
@@ -79,7 +85,11 @@ class RegionSection(Section):
         self.clear = button(
             "Clear own", "Return the selected regions to the scene's settings.", self._clear
         )
-        self.add(self.table, row(self.next, self.export), row(self.merge, self.split, self.switch))
+        self.add(
+            self.table,
+            row(self.next, self.brush, self.export),
+            row(self.merge, self.split, self.switch),
+        )
         self.add(form(self.strength), row(self.pick, self.clear))
 
     def save_csv(self, path: str) -> None:
@@ -156,7 +166,8 @@ class RegionSection(Section):
         with self.strength.changed.blocked():
             self.strength.value = own.get("strength", self._scene.values()["strength"])
         self.strength.enabled = self.switch.enabled = self.pick.enabled = bool(chosen)
-        self.merge.enabled, self.split.enabled = len(chosen) > 1, len(chosen) == 1
+        self.merge.enabled = len(chosen) > 1
+        self.brush.enabled = self.split.enabled = len(chosen) == 1
         self.clear.enabled = any(label in session.review.now.region_settings for label in chosen)
 
     def _on_fold(self, is_open: bool) -> None:
