@@ -18,6 +18,7 @@ nav:
   - In napari:
       - Widgets: widgets.md
       - Reviewing and correcting: review.md
+      - A folder at a time: folder.md
   - How it works:
       - Stages and settings: stages.md
       - Choosing a method: methods.md

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import zarr
 from image_files import hazy_picture, save
 
 from napari_dehaze import dehaze
@@ -26,6 +27,17 @@ def test_view_opens_the_good_files_and_names_the_bad(launched, tmp_path, capsys)
     assert "missing.png" in capsys.readouterr().err
     (dock,) = launched.window.dock_widgets.values()
     np.testing.assert_array_equal(dock.picker.layer.data, hazy_picture())
+
+
+def test_view_reviews_a_folder_and_opens_a_store(launched, tmp_path, capsys, qtbot):
+    trip, other = (save(tmp_path / name / "a.png").parent for name in ("trip", "other"))
+    zarr.save_array(tmp_path / "store", hazy_picture())
+    assert main(["view", *map(str, (tmp_path, tmp_path / "store", trip, other))]) == 1
+    errors = capsys.readouterr().err
+    assert "holds no pictures" in errors and "one folder" in errors
+    (dock,) = launched.window.dock_widgets.values()
+    qtbot.waitUntil(lambda: dock.live.has_result, timeout=60_000)
+    assert [layer.name for layer in launched.layers[:3]] == ["store", "a", "a dehazed"]
 
 
 def test_the_demo_shows_a_dehazed_sample_with_its_stages(launched, finish):

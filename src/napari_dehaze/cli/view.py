@@ -1,6 +1,7 @@
-"""Open images, videos or OME-Zarr stores in napari, with the Dehaze dock.
+"""Open images, videos, OME-Zarr stores or a folder in napari, with the Dehaze dock.
 
 napari-dehaze view hazy.jpg
+napari-dehaze view holiday/
 """
 
 import argparse
@@ -8,6 +9,7 @@ import os
 import subprocess
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 
 from napari_dehaze.cli.messages import say
 from napari_dehaze.errors import DehazeError
@@ -17,25 +19,34 @@ _PROBE = "from qtpy.QtWidgets import QApplication; QApplication([])"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="what to open")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="what to open; a folder is reviewed in turn"
+    )
 
 
 def main(args: argparse.Namespace) -> int:
     if reason := why_no_viewer():
         raise DehazeError(f"{reason} `napari-dehaze run FILE -o OUTPUT` needs no window.")
+    from napari_dehaze.batch.finding import is_folder
     from napari_dehaze.plugin.files.reader import read_layer
     from napari_dehaze.plugin.launch import open_viewer, run
+    from napari_dehaze.review.folder.queue import pictures_in
 
-    layers = []
-    for path in args.files:
+    layers, folder = [], None
+    for path in (Path(each).expanduser() for each in args.files):
         try:
-            layers.append(read_layer(path))
+            if not is_folder(path):
+                layers.append(read_layer(path))
+            elif folder is not None:
+                raise DehazeError(f"Only one folder is reviewed at a time. Open {path} later.")
+            elif pictures_in(path):
+                folder = str(path)
         except DehazeError as error:
             say(f"error: {error}")
-    if layers or not args.files:
-        _viewer, _dock = open_viewer(layers)
+    if layers or folder or not args.files:
+        _viewer, _dock = open_viewer(layers, folder)
         run()
-    return int(len(layers) < len(args.files))
+    return int(len(layers) + bool(folder) < len(args.files))
 
 
 def view_demo() -> None:

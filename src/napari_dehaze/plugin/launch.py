@@ -14,8 +14,8 @@ _PLUGIN = "napari-dehaze"
 _SHARE_OF_SCREEN = 0.85
 
 
-def open_viewer(layers: Iterable[LayerData]) -> tuple[Viewer, Any]:
-    """A viewer that holds `layers`, and its dock. The event loop is not started."""
+def open_viewer(layers: Iterable[LayerData], folder: str | None = None) -> tuple[Viewer, Any]:
+    """A viewer that holds `layers`, and its dock on `folder`. The event loop is not started."""
     viewer = Viewer(title=_PLUGIN)
     if screen := QApplication.primaryScreen():  # napari's first window shows only three layers
         room = screen.availableGeometry().size() * _SHARE_OF_SCREEN
@@ -29,6 +29,8 @@ def open_viewer(layers: Iterable[LayerData]) -> tuple[Viewer, Any]:
     _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Dehaze")
     QApplication.processEvents()  # the dock takes its room from the canvas
     viewer.reset_view()
+    if folder is not None:
+        dock.folder.open(folder)
     return viewer, dock
 
 

@@ -69,12 +69,31 @@ class Live:
     def choose(self, session: Session) -> None:
         """Turn to another image, and to the settings with which it was last run."""
         self.stop()
-        self.say("")
+        self.say(session.summary)
         self.session = session
         if session.run is not None:
             self.loaded.emit(session.run.asked)
         self.edited.emit()
         self.updated.emit()
+
+    def present(self, made: list[Delivery]) -> None:
+        """Show a run that was made beforehand, from the chosen image and its corrections."""
+        run = made[0].run
+        run.source = self._layers.read()  # the same pixels, now with a layer
+        wanted = {x: inputs_of(x, run.source, run.asked, self.session.review.now) for x in STAGES}
+        self.loaded.emit(run.asked)
+        self._is_fresh = self.layer("image") is None
+        for delivery in (*made, None):
+            self._receive(wanted, delivery)
+
+    def complete(self) -> None:
+        """Finish what was left undone: previews, and strokes that no result has followed."""
+        self.take_painting()
+        run, made_of, now = self.session.run, self.session.made_of, self.session.review.now
+        if run is not None and not self._worker.busy:
+            shown = (stage for stage in made_of if self.layer(stage) is not None)
+            if any(made_of[x] != inputs_of(x, run.source, run.asked, now) for x in shown):
+                self.refresh(even_if_off=True)
 
     def load(self, settings: Settings) -> None:
         """Have these settings shown, and follow them."""
@@ -139,13 +158,18 @@ class Live:
 
     def take_painting(self) -> bool:
         """Enter into the review whatever has been painted, filled, erased or undone."""
-        session, any_painted = self.session, False
-        for name, mask in () if self._is_showing else session.masks.items():
+        for name, mask in () if self._is_showing else self.session.masks.items():
             layer = self.layer(name)
             if layer is not None and layer.data is not mask.data:
                 mask.follow(layer.data)
                 with self._showing():
                     layer.data = mask.data
+        return self.take_strokes()
+
+    def take_strokes(self) -> bool:
+        """The same without asking for the layers, which may by now be another image's."""
+        session, any_painted = self.session, False
+        for name, mask in () if self._is_showing else session.masks.items():
             if changes := mask.copy_changes():
                 inputs, before = session.made_of.get(name, {}), session.review.now
                 session.review.paint(name, changes)
@@ -229,7 +253,8 @@ class Live:
         if delivery.rows is not None:
             session.rows = delivery.rows
             airlight = ", ".join(f"{value:.2f}" for value in run.estimate.airlight[:4])
-            self.say(f"Airlight {airlight}; {run.estimate.sky.mean():.0%} sky")
+            session.summary = f"Airlight {airlight}; {run.estimate.sky.mean():.0%} sky"
+            self.say(session.summary)
             self.updated.emit()
         self._catch_up()
 

@@ -62,8 +62,20 @@ def deliveries(
             yield Delivery(run, [run.output(name)])
 
 
+def first_sight(run: Run, corrections: Corrections, stages: Collection[str]) -> list[Delivery]:
+    """Every stage at once. A large image's maps are previews, which spares time and memory."""
+    pixels = preview_of(run) if _needs_preview(run.source) else None
+    whole = [run.output("image"), run.output("airlight")]
+    maps = [x for x in stages if x != "image" and LOOKS[x].kind == "image"]
+    return [
+        Delivery(run, whole),
+        Delivery(run, [run.output(name, pixels) for name in maps], is_preview=pixels is not None),
+        replace(_masks(run, list(PAINTED), corrections), rows=rows_of(run.estimate)),
+    ]
+
+
 def _masks(run: Run, names: list[str], corrections: Corrections) -> Delivery:
-    outputs = [_mask(run, name, corrections) for name in names]
+    outputs = [mask_output(run, name, corrections) for name in names]
     masks = {output.stage: Mask(output.data, run.source.gap_axis) for output in outputs}
     return Delivery(run, outputs, masks=masks)
 
@@ -74,7 +86,7 @@ def _needs_preview(source: Source) -> bool:
     return is_plain and np.prod(source.layout.size, dtype=float) > 2 * PREVIEW_SIDE**2
 
 
-def _mask(run: Run, name: str, corrections: Corrections) -> Output:
+def mask_output(run: Run, name: str, corrections: Corrections) -> Output:
     """Edited masks are shown as they were painted, and not as the working grid has them."""
     report(name.replace("_", " "))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.io.documents.reviews import Corrections, Frame
+from napari_dehaze.review.autosave.keeper import Keeper
 from napari_dehaze.review.mask_stack import Index, MaskStack, frame_at, index_of
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.staleness import Inputs
@@ -58,6 +59,8 @@ class Session:
     rows: list[Row] = field(default_factory=list)
     masks: dict[str, Mask] = field(default_factory=dict)
     made_of: dict[str, Inputs] = field(default_factory=dict)  # by stage
+    summary: str = ""  # of the estimate, for the status line
+    keeper: Keeper | None = None
 
     def keep_marks_apart(self, frame: Frame, before: Corrections) -> None:
         """Call it after a step that took masks from the layers, and before they are seen again."""

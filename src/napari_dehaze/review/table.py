@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.maps import depth_of
-from napari_dehaze.image.encoding import Encoding
+from napari_dehaze.haze.strokes import Block
 from napari_dehaze.io.documents.reviews import Corrections
 from napari_dehaze.io.documents.tables import write_csv
 from napari_dehaze.kernels.grid import enlarge
@@ -37,10 +38,7 @@ class Row:
 def rows_of(estimate: Estimate) -> list[Row]:
     """Measure the regions on the working grid. Label 0 is no region."""
     scene = estimate.scene
-    transmission, of_scene = (
-        replace(model, encoding=Encoding()).transmission(np.moveaxis(scene.planes, 0, -1))
-        for model in (estimate.physical_model, estimate.scene_model)
-    )
+    transmission, of_scene = map(Block.of_cells(estimate).transmission, (False, True))
     maps = transmission, of_scene, depth_of(of_scene), enlarge(estimate.confidence, scene.grid)
     labels, places = numbered(scene.with_data(estimate.regions))
     cells = np.bincount(places)
@@ -88,33 +86,42 @@ def parts_of(estimate: Estimate, label: int) -> np.ndarray:
     return (dark >= thresholds[0]).astype(np.uint8)
 
 
-def save_csv(
-    path: str | Path,
-    image_name: str,
-    pixels: int,
-    rows: Sequence[Row],
-    corrections: Corrections,
-    colours: Mapping[int, str],
-) -> None:
-    """Write the table of a frame of so many `pixels`. `colours` are those of the labels."""
-    bands = range(1, len(rows[0].airlight) + 1) if rows else ()
+class Sheet(NamedTuple):
+    """The table of a frame of so many `pixels`. `colours` are those of the labels."""
+
+    image_name: str
+    pixels: int
+    rows: Sequence[Row]
+    corrections: Corrections
+    colours: Mapping[int, str]
+
+
+def save_csv(path: str | Path, *sheet: Any) -> None:
+    """Write one `Sheet`, given as its fields."""
+    save_sheets(path, [Sheet(*sheet)])
+
+
+def save_sheets(path: str | Path, sheets: Sequence[Sheet]) -> None:
+    """Write one table, in which an image of fewer bands leaves the last airlights empty."""
+    bands = max((len(row.airlight) for sheet in sheets for row in sheet.rows), default=0)
     heading = ["image", "region", "colour", "kind", "area_pixels", "area_percent"]
-    heading += [f"airlight_{band}" for band in bands]
+    heading += [f"airlight_{band + 1}" for band in range(bands)]
     heading += ["own_airlight", "own_strength", "mean_transmission", "reviewed"]
     heading += ["mean_scene_transmission", "mean_depth", "mean_confidence"]
-    lines: list[Sequence[object]] = [heading]
-    for row in rows:
-        own = corrections.region_settings.get(row.label, {})
-        lines.append([
-            _as_text(image_name), row.label, colours.get(row.label, ""),
-            "sky" if row.is_sky else "ground",
-            round(row.area * pixels), f"{row.area * 100:.2f}",
-            *(f"{value:.4f}" for value in row.airlight),
-            "yes" if "airlight" in own else "no", own.get("strength", ""),
-            f"{row.transmission:.4f}", "yes" if row.label in corrections.reviewed else "no",
-            *(f"{mean:.4f}" for mean in (row.scene_transmission, row.depth, row.confidence)),
-        ])  # fmt: skip
-    write_csv(path, lines)
+    write_csv(path, [heading, *(_line(each, row, bands) for each in sheets for row in each.rows)])
+
+
+def _line(sheet: Sheet, row: Row, bands: int) -> list[object]:
+    own = sheet.corrections.region_settings.get(row.label, {})
+    return [
+        _as_text(sheet.image_name), row.label, sheet.colours.get(row.label, ""),
+        "sky" if row.is_sky else "ground",
+        round(row.area * sheet.pixels), f"{row.area * 100:.2f}",
+        *(f"{value:.4f}" for value in row.airlight), *[""] * (bands - len(row.airlight)),
+        "yes" if "airlight" in own else "no", own.get("strength", ""),
+        f"{row.transmission:.4f}", "yes" if row.label in sheet.corrections.reviewed else "no",
+        *(f"{mean:.4f}" for mean in (row.scene_transmission, row.depth, row.confidence)),
+    ]  # fmt: skip
 
 
 def _as_text(text: str) -> str:

@@ -1,9 +1,12 @@
 import threading
+from itertools import product
 
 import numpy as np
 import pytest
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QAbstractButton
 from scenes import as_bytes, hazy_scene
+from vispy.gloo.glir import GlirProgram
 
 from napari_dehaze import __version__, dehaze
 from napari_dehaze.plugin.layers.metadata import record
@@ -129,6 +132,53 @@ def test_any_layer_may_go_at_any_time(viewer, dock, hazy, held, qtbot, settle, n
     assert not viewer.layers and not notifications
 
 
+def test_the_chosen_picture_comes_into_view_with_its_own_status(viewer, dock, hazy, settle):
+    first, sky = dock.picker.layer, dock.live.layer("sky_mask")
+    message, count = dock.runner.bar.message, len(viewer.layers)
+    of_first = message.text()
+    dock.picker.image.value = second = viewer.add_image(hazy[..., ::-1] // 2)
+    assert message.text() == ""
+    dock.run()
+    settle(dock)
+    of_second, notes = message.text(), viewer.add_points()
+    brush = dock.painting.bring_forward("sky_mask")
+    brush.mode = "paint"
+
+    dock.picker.image.value = first
+    settle(dock)
+    assert viewer.layers[count:] == [first, *map(dock.live.layer, STAGES), notes]
+    assert viewer.layers.selection.active is dock.live.layer("image") and brush.mode == "pan_zoom"
+    assert message.text() == of_first != of_second
+
+    viewer.layers.selection.active = brush  # to paint on it is to choose its picture
+    settle(dock)
+    assert dock.picker.layer is second and viewer.layers.selection.active is brush
+    assert viewer.layers.index(sky) < viewer.layers.index(second) and message.text() == of_second
+
+
+def test_layers_are_freed_in_the_canvas_own_context(own_window, viewer, open_widget, hazy, qtbot):
+    """In any other, Mesa crashes a few pictures after a brush was drawn."""
+    open_widget("Dehaze")
+    viewer.show()
+    canvas, contexts = viewer.window._qt_viewer.canvas.native, []
+    qtbot.waitExposed(canvas)
+    with pytest.MonkeyPatch.context() as patch:
+        free = GlirProgram.delete
+        patch.setattr(
+            GlirProgram,
+            "delete",
+            lambda it: (contexts.append(QOpenGLContext.currentContext()), free(it)),
+        )
+        for data, remove in product(
+            (hazy, np.stack([hazy] * 3)), (viewer.layers.pop, viewer.layers.clear)
+        ):
+            viewer.add_image(data)
+            viewer.window._qt_window.repaint()
+            qtbot.wait(20)
+            remove()
+    assert contexts and set(contexts) == {canvas.context()}
+
+
 def test_it_opens_on_anything_and_errors_are_one_message(
     viewer, open_widget, hazy, settle, notifications
 ):
@@ -148,7 +198,7 @@ def test_it_opens_on_anything_and_errors_are_one_message(
 
 def test_it_is_simple_at_first_and_fits_a_laptop(viewer, open_widget):
     dock = open_widget("Dehaze")
-    sections = dock.more, dock.painting, dock.regions, dock.inspection, dock.reproduce
+    sections = dock.folder, dock.more, dock.painting, dock.regions, dock.inspection, dock.reproduce
     assert not any(section.is_open for section in sections)
     for section in sections:
         section.heading.click()

@@ -5,8 +5,8 @@ from typing import Any
 from napari.layers import Layer
 from napari.viewer import Viewer
 
-from napari_dehaze.io.documents.reviews import MASKS
-from napari_dehaze.plugin.layers.metadata import find
+from napari_dehaze.haze.edits import PAINTED
+from napari_dehaze.plugin.layers.metadata import find, record
 from napari_dehaze.plugin.layers.outputs import show
 from napari_dehaze.plugin.parts.picker import SourcePicker
 from napari_dehaze.review.live import STAGES
@@ -14,6 +14,12 @@ from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Source
 
 _OWNER = "Dehaze"
+
+
+def is_live(layer: Layer) -> bool:
+    """Whether the dock keeps this layer up to date."""
+    made = record(layer) or {}
+    return (made.get("owner"), made.get("id")) == (_OWNER, str(layer.unique_id))
 
 
 class LiveLayers:
@@ -27,7 +33,7 @@ class LiveLayers:
     def put(self, source: Source, output: Output) -> None:
         stage = output.stage
         if self.get(stage) is not None:
-            show(self.viewer, source, output, _OWNER, force=stage in MASKS)
+            show(self.viewer, source, output, _OWNER, force=stage in PAINTED)
             return
         below = filter(None, map(self.get, reversed(STAGES[: STAGES.index(stage)])))
         layer = self.add(source, output, _OWNER, next(below, None), visible=stage == "image")

@@ -1,23 +1,28 @@
 """The dock itself: image, method, strength and Run, with the rest folded away."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from napari.layers import Layer
+from napari.layers import Image, Labels, Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
 from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
+from napari_dehaze.plugin.dock.autosave import Autosave
+from napari_dehaze.plugin.dock.folder.section import FolderSection
 from napari_dehaze.plugin.dock.inspecting.section import InspectSection
-from napari_dehaze.plugin.dock.live_layers import LiveLayers
+from napari_dehaze.plugin.dock.live_layers import LiveLayers, is_live
 from napari_dehaze.plugin.dock.paint_section import PaintSection
 from napari_dehaze.plugin.dock.region_section import RegionSection
 from napari_dehaze.plugin.dock.reproduce_section import ReproduceSection
 from napari_dehaze.plugin.dock.settings_section import SettingsSection
+from napari_dehaze.plugin.layers.removal import guard_removal
+from napari_dehaze.plugin.layers.stacking import bring_into_view, source_of
 from napari_dehaze.plugin.notifications import notify
-from napari_dehaze.plugin.parts.controls import button, form, one_shot
+from napari_dehaze.plugin.parts.controls import button, form, one_shot, row
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
 from napari_dehaze.review.live import Live
@@ -44,15 +49,19 @@ class DehazeWidget(Dock):
         self.method = method_control()
         self.strength = SettingsForm(["strength"])
         self.button = button("Run", "Dehaze the image, with a layer for every stage.", self.run)
+        self.autosave = Autosave(live, layers, ties)
+        self.folder = FolderSection(live, self.autosave, ties, self._turn_to)
         self.more = SettingsSection(live, layers, ties, self.method)
         self.painting = PaintSection(live, layers, ties, self.airlight_picker)
         self.regions = RegionSection(live, ties, self.airlight_picker, self.painting, self.strength)
         self.inspection = InspectSection(live, layers, ties)
         self.reproduce = ReproduceSection(live, layers, ties)
-        self._has_image, self._image_ties = False, ties.branch()
+        self._image_ties = ties.branch()
         self._frame_rest = one_shot(self, _FRAME_REST_MS, live.follow_frame)
         # Not at once, since napari may be in the midst of removing layers.
-        self._leaving = one_shot(self, 0, self._leave_image)
+        self._arriving = one_shot(self, 0, self._arrive)
+        self._selecting = one_shot(self, 0, self._follow_selection)
+        self._must_leave = False
         self._lay_out()
 
         live.loaded.connect(self._show_settings)
@@ -62,8 +71,11 @@ class DehazeWidget(Dock):
             settings.changed.connect(live.refresh, max_args=0)
         self.picker.image.changed.connect(self._on_image)
         self.picker.channels.changed.connect(live.follow_pixels)
+        self.picker.channels.changed.connect(self.autosave.follow_pixels)
+        ties.listen(self.viewer.layers.selection.events.active, self._on_selection)
+        guard_removal(self.viewer, ties.listen)
         ties.listen(self.viewer.dims.events.point, self._on_point)
-        ties.on_release(self._frame_rest.stop, live.stop)
+        ties.on_release(self._frame_rest.stop, self._arriving.stop, self._selecting.stop, live.stop)
         self._on_image()
 
     def settings(self) -> Settings:
@@ -72,14 +84,17 @@ class DehazeWidget(Dock):
     def _lay_out(self) -> None:
         self._method_form = form(self.method)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.button.min_width = _LEAST_WIDTH
+        self._run_row = row(self.button)
+        self._run_row.native.layout().addWidget(self.autosave.indicator)
+        self._run_row.min_width = _LEAST_WIDTH
         bar = self.runner.bar
         # A bar that came and went would shift the controls under the mouse.
         for part in (bar.progress, bar.cancel):
             policy = part.sizePolicy()
             policy.setRetainSizeWhenHidden(True)
             part.setSizePolicy(policy)
-        self.add(self.picker, self._method_form, self.strength, self.button, bar)
+        self.add(self.picker, self.autosave, self._method_form, self.strength, self._run_row, bar)
+        self.add(self.folder)
         self.add(self.more, self.painting, self.regions, self.inspection, self.reproduce)
         self.guard_wheel()
         for slider in self.findChildren(QSlider):  # its number would take most of the row
@@ -100,18 +115,55 @@ class DehazeWidget(Dock):
         self.live.refresh()
 
     def _on_image(self) -> None:
-        if self._has_image:
-            self._leaving.start()
+        self._must_leave |= self.live.session.keeper is not None
+        self.autosave.leave()
+        self._choose(self.picker.layer)
+        self._selecting.stop()
+        self._arriving.start()
+
+    def _turn_to(self, put: Callable[[], Image], session: Session) -> None:
+        """Let a layer take another picture, without the dock taking that for an edit."""
+        self.autosave.leave()
+        self._choose(None)
+        self._leave_image()
+        with self.picker.image.changed.blocked():
+            self.picker.image.value = image = put()
+        self.picker.examine()
+        _sessions[image] = session
+        self._choose(image)
+        bring_into_view(self.viewer, image, self.live.layer("image"))
+
+    def _choose(self, image: Image | None) -> None:
         self._image_ties.release()
-        image = self.picker.layer
-        self._has_image = image is not None
-        for emitter in () if image is None else (image.events[name] for name in _IMAGE_EVENTS):
-            self._image_ties.listen(emitter, self.live.follow_pixels)
         self.live.choose(Session() if image is None else _sessions.setdefault(image, Session()))
+        if image is not None:
+            for name in _IMAGE_EVENTS:
+                self._image_ties.listen(image.events[name], self.live.follow_pixels)
+            self._image_ties.listen(image.events.data, self.autosave.follow_pixels)
+            self.autosave.follow()
+        self.reproduce.runner.say("")
+
+    def _arrive(self) -> None:
+        if self._must_leave:
+            self._leave_image()
+            if (image := self.picker.layer) is not None:
+                bring_into_view(self.viewer, image, self.live.layer("image"))
+        self.live.complete()
 
     def _leave_image(self) -> None:
+        self._must_leave = False
         self.airlight_picker.end()
         self.inspection.reset()
+
+    def _on_selection(self, *_: Any) -> None:
+        self._selecting.start()
+
+    def _follow_selection(self) -> None:
+        """To select a picture's mask is to choose that picture, or strokes would go unseen."""
+        active = self.viewer.layers.selection.active
+        image = source_of(self.viewer, active)
+        if isinstance(active, Labels) and is_live(active) and image in self.picker.image.choices:
+            self.picker.image.value = image
 
     def _on_point(self, *_: Any) -> None:
         if self.picker.has_frames:

@@ -116,8 +116,8 @@ class SourcePicker(Container):
         self.margins = (0, 0, 0, 0)
         self.notice = MisreadNotice(viewer, runner)
         self.native.layout().addWidget(self.notice)
-        self.image.changed.connect(self._on_image, priority=1)
-        self._on_image()
+        self.image.changed.connect(self.examine, priority=1)
+        self.examine()
 
     @property
     def layer(self) -> Image | None:
@@ -154,7 +154,8 @@ class SourcePicker(Container):
             self.reset_choices()
             self.image.value = layer
 
-    def _on_image(self) -> None:
+    def examine(self) -> None:
+        """Look afresh at the chosen layer."""
         self.notice.examine(self.layer)
         with self.channels.changed.blocked():
             self.channels.choices = []

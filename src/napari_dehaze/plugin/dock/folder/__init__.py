@@ -1,0 +1,1 @@
+"""Reviewing a folder, a picture at a time."""

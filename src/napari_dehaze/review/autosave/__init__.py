@@ -1,0 +1,1 @@
+"""Saving as the work goes on, so that no crash loses it."""

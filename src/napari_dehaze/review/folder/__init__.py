@@ -1,0 +1,1 @@
+"""Going through a folder of pictures, with no window."""
