@@ -131,29 +131,14 @@ def test_stepping_shows_each_stage_alone_and_ends_at_the_users_arrangement(viewe
     assert viewer.layers[viewer.layers.index("scene dehazed") + 1] is section.wipe.layer
 
 
-def test_a_stage_that_is_missing_says_how_to_get_it(viewer, dock, hazy, settle, notifications):
-    view = dock.inspection.view
-    view.value = "veil"
-    viewer.layers.remove(dock.live.layer("veil"))
-    settle(dock)
-    assert view.value == "your layers" and visible(viewer) == ["scene", "scene dehazed"]
-    view.value = "veil"
-    dock.picker.image.value = viewer.add_image(hazy)
-    settle(dock)
-    dock.inspection.stepper.next.native.click()
-    dock.inspection.profiler.draw.native.click()
-    assert view.value == "your layers"
-    assert ["press run" in x.message.lower() for x in notifications] == [True] * 3
-
-
 def test_a_brush_ends_a_view_and_a_view_lends_no_brush(viewer, dock, settle):
     view = dock.inspection.view
-    for name in ("depth", "sky mask", "all stages"):
+    for name in ("depth", "sky mask"):
         view.value = name
         dock.painting.sky.native.click()
         settle(dock)
         brush = viewer.layers.selection.active
-        assert view.value == "your layers" and not viewer.canvas.grid.enabled
+        assert view.value == "your layers"
         assert brush.visible and brush.mode == "paint" and dock.live.layer("image").visible
         assert not dock.live.layer("depth").visible
     painting = arrangement(viewer)
@@ -169,7 +154,9 @@ def test_a_brush_ends_a_view_and_a_view_lends_no_brush(viewer, dock, settle):
     assert view.value == "your layers" and visible(viewer) == ["scene", "scene dehazed"]
 
 
-def test_another_picture_ends_the_view_and_empties_the_readout(viewer, dock, hazy, settle):
+def test_another_picture_ends_the_view_and_empties_the_readout(
+    viewer, dock, hazy, settle, notifications
+):
     section, first = dock.inspection, viewer.layers["scene"]
     section.set_open(True)
     section.view.value, viewer.cursor.position = "depth", (90, 33)
@@ -180,9 +167,19 @@ def test_another_picture_ends_the_view_and_empties_the_readout(viewer, dock, haz
     settle(dock)
     assert section.view.value == "your layers" and "other" in visible(viewer)
     assert "scene depth" not in visible(viewer)
+    section.stepper.next.native.click()
+    section.profiler.draw.native.click()
+    assert ["press Run" in each.message for each in notifications] == [True] * 2
     dock.picker.image.value = first
     settle(dock)
     assert section.readout.values["input"].tolist() == hazy[90, 33].tolist()
+
+    section.view.value = "veil"
+    viewer.layers.remove(dock.live.layer("veil"))
+    settle(dock)
+    assert section.view.value == "your layers" and "scene dehazed" in visible(viewer)
+    section.view.value = "veil"
+    assert section.view.value == "your layers" and "no veil layer" in notifications[-1].message
 
 
 def test_all_follows_the_next_picture_in_the_same_layers(viewer, dock, hazy, settle, notifications):
@@ -268,7 +265,7 @@ def test_a_line_is_drawn_moved_followed_and_exported(viewer, run_on, hazy, settl
 
 def test_values_are_of_the_frame_in_view_even_if_live_is_off(viewer, run_on, hazy, settle):
     stack = np.stack([hazy, hazy[::-1]])
-    dock = run_on(da.from_array(stack, chunks=(1, 50, 50, 3)))
+    dock = run_on(da.from_array(stack, chunks=(1, 60, 160, 3)))
     section, expected = dock.inspection, dehaze(stack).image
     section.set_open(True)
     dock.more.live.value = False

@@ -61,7 +61,7 @@ class Readout(QLabel):
             for name, last in (("I", self._text("input")), ("J", self._text("result")), ("A", ""))
         ]
         cells = [
-            f"<td><b>{title}</b></td><td width='17%'>{self._text(name, '.3f')}&nbsp;&nbsp;</td>"
+            f"<td width='18%'><b>{title}</b></td><td width='15%'>{self._text(name, '.3f')}</td>"
             for name, title in MAPS.items()
         ]
         maps = ["".join(cells[n : n + _MAPS_PER_ROW]) for n in range(0, len(cells), _MAPS_PER_ROW)]

@@ -139,7 +139,9 @@ class InspectSection(Section):
         if self._views.is_overruled(is_outdated):
             self._views.leave(keep_masks=True)
             self.view.value = OWN
-        elif is_outdated and self._views.shown and view in STEPS:
+        elif view == STAGES and not self._views.shown and self._live.has_result:
+            self._show_view()
+        elif view in STEPS and (is_outdated or not self._views.shown):
             if (stage := STEPS[view][0]) and self._live.layer(stage) is None:
                 self.view.value = OWN
             elif self._live.has_result:
@@ -155,6 +157,8 @@ class InspectSection(Section):
         self._measure()
         if view in (METHODS, SURFACE) and self._live.has_result:
             self._show_view()
+        elif view != OWN:  # a folder's next picture may have come in a new layer
+            self._soon.start()
 
     def _show_view(self) -> None:
         with notifying():

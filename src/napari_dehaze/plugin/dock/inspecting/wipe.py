@@ -92,7 +92,8 @@ class Wipe:
         run, shown = self._live.session.run, self._source
         if self.layer is None or shown is None:
             return
-        if run is None or not self._live.has_result or run.source.id != shown.id:
+        owner = (record(self.layer) or {}).get("source")
+        if run is None or not self._live.has_result or run.source.id != owner:
             self._levels, self.layer.visible = [], False
         elif not self._levels or _identity(run.source) != _identity(shown):
             self.rebuild()
