@@ -174,11 +174,6 @@ class Estimate(Masks):
         return (self.varied(local=False) if is_painted else self).coarse
 
     @stage
-    def added_sky(self) -> np.ndarray:
-        """A marked sky counts even where it was found, as the finder may have been unsure."""
-        return self.sky & (~self.found_sky | (self.reached == marks.SKY))
-
-    @stage
     def sky_reach(self) -> np.ndarray:
         return corrections.reach(self.added_sky, self.found_sky & ~self.sky, self.radius)
 
@@ -196,6 +191,7 @@ class Estimate(Masks):
     @stage
     def painted_sky_level(self) -> np.ndarray:
         rest = self.found_sky & self.sky & ~self.added_sky
+        rest &= self.spares_sky or self.coarse >= self.least_in_sky
         return corrections.continued(self.coarse, rest, self.least_in_sky)
 
     @stage

@@ -41,14 +41,19 @@ class Masks(Graph):
         return self.found_sky
 
     @stage
-    def reached(self) -> np.ndarray:
-        """The kind of the mark that lies on each cell, or else has spread to it."""
+    def spread_marks(self) -> tuple[np.ndarray, np.ndarray]:
+        """The kind of mark that lies on each cell or has spread to it, and how firmly it acts."""
         if self["marks"] is None:
-            return np.zeros((1, 1), np.uint8)
+            return np.zeros((1, 1), np.uint8), np.ones((1, 1), np.float32)
         from napari_dehaze.stages.spreading import spread
 
         own, seeds = marks.kinds_of(self["marks"]), marks.spreading(self["any_marks"])
-        return np.where(own, own, spread(self.scene.colours, seeds, self.unmarked_sky))
+        reached, firmness = spread(self.scene.colours, seeds, self.unmarked_sky)
+        return np.where(own, own, reached), np.maximum(firmness, self["any_marks"] > 0)
+
+    @property
+    def reached(self) -> np.ndarray:
+        return self.spread_marks[0]
 
     @stage
     def sky(self) -> np.ndarray:
@@ -58,6 +63,11 @@ class Masks(Graph):
     def sky_is_corrected(self) -> bool:
         is_given = self["sky_mask"] is not None or self["marks"] is not None
         return is_given and not np.array_equal(self.sky, self.found_sky)
+
+    @stage
+    def added_sky(self) -> np.ndarray:
+        """A marked sky counts even where it was found, as the finder may have been unsure."""
+        return self.sky & (~self.found_sky | (self.reached == marks.SKY))
 
     @stage
     def modelled_sky(self) -> np.ndarray:

@@ -166,7 +166,7 @@ class Block:
 
     def _steered(self, model: HazeModel, weights: Weights, of_scene: bool) -> np.ndarray:
         frame, where = self.estimate, (self.pixels, self.origin, self.size)
-        t = model.transmission(*where)
+        t, firmness = model.transmission(*where), interpolate(frame.spread_marks[1], *self.place)
         for name, weight in weights.items():
             if name == "ground":
                 linear = frame.scene_as_ground if of_scene else frame.refined_as_ground
@@ -176,7 +176,7 @@ class Block:
                 wanted = np.full_like(t, SKY) if of_scene else np.maximum(t, level)
             else:
                 wanted = np.maximum(t, frame.region_levels[int(name)][int(of_scene)])
-            t += weight * (wanted - t)
+            t += weight * (1 if of_scene and name == "sky" else firmness) * (wanted - t)
         if (gaps := model.encoding.gaps(for_kernels(self.pixels))) is not None:
             t[gaps] = 1
         return t

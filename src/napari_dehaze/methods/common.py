@@ -48,8 +48,17 @@ def chosen_airlight(frame: Estimate) -> np.ndarray:
 
 
 def corrected_sky(frame: Estimate) -> np.ndarray | None:
-    """For a paper that knows of no sky: it is spared only once someone has corrected its mask."""
-    return frame.modelled_sky if frame.sky_is_corrected else None
+    """For a paper that knows of no sky: only a sky that someone has corrected is spared."""
+    if frame["sky_mask"] is None and frame["marks"] is None:
+        return None
+    from napari_dehaze.stages.sky.masks import joined
+
+    if not (changed := frame.added_sky | (frame.sky != frame.found_sky)).any():
+        return None
+    if not frame["local"]:
+        return frame.sky
+    spared = frame.modelled_sky & joined(frame.sky | frame.found_sky, changed)
+    return spared if spared.any() else None
 
 
 def with_repainted_regions(frame: Estimate, transmission: np.ndarray) -> np.ndarray:

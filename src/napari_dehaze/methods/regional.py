@@ -28,9 +28,10 @@ class Regional(Estimate):
     @stage
     def lit_regions(self) -> np.ndarray:
         """A stroke from one region into another moves no airlight, whose blend is far too wide."""
-        regions, found = self.regions, self.untouched_regions
-        unmoved = None if regions is found or not self["local"] else successors(found, regions)
-        if unmoved is None:
+        if self["local"] and self["regions"] is None and not self["region_airlight"]:
+            return self.untouched_regions
+        regions = self.regions
+        if not self["local"] or (unmoved := successors(self.untouched_regions, regions)) is None:
             return regions
         shared = np.setdiff1d(unmoved, [0, *self["region_airlight"]])
         return np.where(np.isin(regions, shared) & np.isin(unmoved, shared), unmoved, regions)

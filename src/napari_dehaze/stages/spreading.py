@@ -11,10 +11,11 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from napari_dehaze.kernels.grid import enlarge_labels, pooled
+from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grid import enlarge, enlarge_labels, pooled
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.stages.marks import NEAR, NOT_SKY, SKY
-from napari_dehaze.stages.ranges import quantile
+from napari_dehaze.stages.ranges import quantile, ramp
 
 SIDE = 200
 # A mark's tolerance, as a change of colour: the least, per unit of texture, and the most.
@@ -24,8 +25,9 @@ EDGES = 3.0  # the sum of squared steps of colour, in tolerances, that a mark ca
 CROSSING, UNLIKE = 0.5, 1.7
 # Where no outline stops it, a mark is taken to lie in the middle of the error. It goes so many
 # times as far as the mask's border is from it: up, down, left and right. Sky lies above ground.
-REACH = {SKY: (10, 1.5, 4, 4), NOT_SKY: (1.7, 10, 1.5, 1.5)}
+REACH = {SKY: (10, 1.5, 4, 4), NOT_SKY: (1.3, 10, 1.5, 1.5)}
 LEAST_DEPTH = 2
+FADE = 1, 0.55  # the costs between which a mark's effect rises from none to all
 OUTLINED = 1.05  # a thing is outlined if twice the cost makes it no larger than this
 # In fog, sky and ground share an outline. So Not sky fills one only if that holds a small share of
 # the sky, or if the mark lies near its middle.
@@ -68,8 +70,11 @@ class _Graph:
         return dijkstra(graph, indices=mark, limit=limit, min_only=True)
 
 
-def spread(planes: np.ndarray, kinds: np.ndarray, sky: np.ndarray) -> np.ndarray:
-    """The kind of mark that reaches each cell, or 0. `sky` is the mask that they correct."""
+def spread(planes: np.ndarray, kinds: np.ndarray, sky: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The kind of mark that reaches each cell, or 0; and from 0 to 1 how firmly it does.
+
+    A mark is firm up to an edge, and fades where it merely runs out. `sky` is the mask to correct.
+    """
     size = kinds.shape[0], kinds.shape[1]
     grid = fitted(size, SIDE)
     colours, seeds, sky = shrink(planes, grid), pooled(kinds, grid), shrink(sky, grid) > 0.5
@@ -82,10 +87,14 @@ def spread(planes: np.ndarray, kinds: np.ndarray, sky: np.ndarray) -> np.ndarray
             costs = _costs(graph, mark, kind, -in_sky if kind == SKY else in_sky)
             if kind == SKY:
                 costs = np.minimum(costs, _beyond_gaps(graph, mark, costs.reshape(grid) < 1))
+            elif kind >= NEAR:  # a thing's cracks and specks belong to it
+                costs = ndimage.grey_opening(costs.reshape(grid), 3).ravel()
             reached[costs < cheapest] = kind
             cheapest = np.minimum(costs, cheapest)
-    pixels = np.moveaxis(planes, 0, -1)
-    return enlarge_labels(reached.reshape(grid), colours, pixels, (0, 0), size)
+    pixels, inside = np.moveaxis(planes, 0, -1), cheapest.reshape(grid) < 1
+    sums = box_mean(np.stack([ramp(cheapest.reshape(grid), *FADE), inside]), 3)
+    firmness = enlarge((sums[0] + 1e-4) / (sums[1] + 1e-4), size).clip(0, 1)
+    return enlarge_labels(reached.reshape(grid), colours, pixels, (0, 0), size), firmness
 
 
 def _costs(graph: _Graph, mark: np.ndarray, kind: int, depths: np.ndarray) -> np.ndarray:
