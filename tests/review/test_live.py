@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scenes import as_bytes, hazy_scene
 
-from napari_dehaze import DehazeError, dehaze
+from napari_dehaze import DehazeError, dehaze, find_sky
 from napari_dehaze.review.live import STAGES, Live
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.source import Source
 from napari_dehaze.review.state import Review
 from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.stages import marks
 
 HAZY = as_bytes(hazy_scene()[0])
 STROKE = np.s_[70:90, 30:60]
@@ -235,3 +236,48 @@ def test_a_run_that_fails_leaves_the_last_result_and_the_next_works(desk):
     desk.live.load(Settings(strength=0.5))
     desk.follow(desk.time_out)
     assert desk.shows(strength=0.5)
+
+
+def test_a_mark_spreads_survives_settings_and_can_be_removed_and_undone(desk):
+    found = desk.layers["sky_mask"].data.copy()
+    desk.follow(desk.paint, "marks", 1)
+    hints = desk.layers["marks"].data.copy()
+    for settings in ({}, {"sky_finder": "paper"}, {}):
+        desk.follow(desk.live.load, Settings(**settings))
+        expected = find_sky(HAZY, hints=hints, **settings)
+        np.testing.assert_array_equal(desk.layers["sky_mask"].data, expected)
+    assert (expected & ~found).sum() > hints.sum() and not desk.live.session.review.now.sky_mask
+    desk.follow(desk.paint, "marks", 0)
+    assert desk.shows()
+    desk.follow(desk.live.edit, Review.undo)
+    np.testing.assert_array_equal(desk.layers["sky_mask"].data, expected)
+    np.testing.assert_array_equal(desk.layers["marks"].data, hints)
+
+
+@pytest.mark.parametrize("is_stack", [False, True])
+def test_exact_edits_outlast_the_mark_over_which_they_were_made(is_stack):
+    desk, frame = Desk(), (0,) * is_stack
+    desk.layers.source = source_of(np.stack([HAZY] * 2) if is_stack else HAZY, frame)
+    desk.follow(desk.live.run)
+    sky, regions = (desk.layers[name].data[frame].copy() for name in ("sky_mask", "regions"))
+
+    def paint(name, where, label):
+        desk.layers[name].data[(*frame, *where)] = label
+        desk.follow(desk.live.follow_painting)
+
+    paint("marks", STROKE, marks.mark(marks.REGION + 30, spreads=True))
+    assert (desk.layers["regions"].data[frame] == 30).sum() > regions[STROKE].size
+    paint("sky_mask", np.s_[2:5, 2:5], 0)
+    paint("regions", np.s_[110:, 150:], 200)
+    desk.follow(desk.live.edit_regions, Review.set_own, [200], strength=0.5)
+    paint("marks", STROKE, 0)
+    sky[2:5, 2:5], regions[110:, 150:] = 0, 200
+    np.testing.assert_array_equal(desk.layers["sky_mask"].data[frame], sky)
+    np.testing.assert_array_equal(desk.layers["regions"].data[frame], regions)
+
+
+def test_a_label_keeps_its_meaning_once_it_is_marked(desk):
+    desk.follow(desk.paint, "marks", marks.mark(marks.REGION + 2, spreads=True))
+    regions = desk.layers["regions"].data.copy()
+    desk.follow(desk.live.load, Settings(ground_levels=1))
+    np.testing.assert_array_equal(desk.layers["regions"].data, regions)

@@ -20,6 +20,7 @@ from napari_dehaze.stages.ranges import quantile, ramp
 SIDE = 200
 # A mark's tolerance, as a change of colour: the least, per unit of texture, and the most.
 LEAST, PER_TEXTURE, MOST = 0.002, 2.0, 0.05
+PER_VARIETY = 0.7  # the most again, per unit of difference within the sky that is known
 EDGES = 3.0  # the sum of squared steps of colour, in tolerances, that a mark can cross
 # The cost of crossing the whole picture, and what a tolerance of unlike colour adds to it.
 CROSSING, UNLIKE = 0.5, 1.7
@@ -33,7 +34,7 @@ OUTLINED = 1.05  # a thing is outlined if twice the cost makes it no larger than
 # the sky, or if the mark lies near its middle.
 SMALL_SHARE, MIDDLE = 0.25, 0.75
 # Sky beyond branches or wires: how far off colour, how many cells away, and how many lower.
-GAP_COLOUR, GAP_WIDTH, GAP_DROP = 0.007, 14, 3
+GAP_COLOUR, GAP_WIDTH, GAP_DROP = 0.007, 25, 3
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,10 @@ class _Graph:
     def unlike(self, mark: np.ndarray) -> np.ndarray:
         return _distance(self.colours, np.median(self.colours[:, mark], axis=1, keepdims=True))
 
-    def steps_for(self, mark: np.ndarray) -> np.ndarray:
+    def steps_for(self, mark: np.ndarray, most: float) -> np.ndarray:
         """What each step costs a mark that lies on these cells."""
         texture = quantile(self.changes[self.neighbours[mark]].max(axis=-1), 0.7)
-        tolerance, unlike = min(LEAST + PER_TEXTURE * texture, MOST), self.unlike(mark)
+        tolerance, unlike = min(LEAST + PER_TEXTURE * texture, most), self.unlike(mark)
         unlike = np.maximum(unlike - quantile(unlike[mark], 0.7), 0)  # a stroke has many colours
         edges = np.square(np.maximum(self.changes / tolerance - 0.3, 0)) / EDGES
         return edges + (unlike * (UNLIKE / tolerance / SIDE))[self.neighbours]
@@ -99,7 +100,12 @@ def spread(planes: np.ndarray, kinds: np.ndarray, sky: np.ndarray) -> tuple[np.n
 
 def _costs(graph: _Graph, mark: np.ndarray, kind: int, depths: np.ndarray) -> np.ndarray:
     """`depths` say how far each cell lies within the side that a mark of the sky would change."""
-    steps = graph.steps_for(mark)
+    most, known = MOST, np.flatnonzero(depths < -1)
+    if kind == SKY and known.size:  # more of a blank sky is as blank, even in a gap among leaves
+        unlike = graph.unlike(known)
+        variety = max(quantile(unlike[known], 0.7), quantile(unlike[mark], 0.5))
+        most = min(LEAST + PER_VARIETY * variety, MOST)
+    steps = graph.steps_for(mark, most)
     free = graph.costs(mark, steps + CROSSING / SIDE, 2)
     if kind >= NEAR:
         return free
