@@ -45,7 +45,7 @@ def test_a_click_takes_a_wall_out_of_the_sky(is_alone):
     sky, wall = (Y < 120) & (not is_alone), (Y < 120) & (Y > 30) & (abs(X - 200) < 60)
     image = drawn((sky, 0.85), (wall, 0.8))
     found = nd.find_sky(image, sky_mask=sky | wall, hints=clicks((75, 200, 2)))
-    assert (found ^ (sky & ~wall)).sum() < 0.05 * wall.sum()
+    assert (found ^ (sky & ~wall)).sum() < 0.02 * wall.sum()
 
 
 def test_with_no_edge_the_sky_stays_above_a_mark_of_ground():
@@ -76,7 +76,7 @@ def test_marks_hold_on_their_own_pixels_in_any_kind_of_image():
         found = nd.find_sky(image, hints=hints)
         assert found[..., hints == 1].all() and not found[..., hints == 2].any()
     np.testing.assert_array_equal(nd.find_sky(hazy, hints=0 * hints), nd.find_sky(hazy))
-    assert nd.find_sky(np.zeros((1, 1)), hints=[[1]]).all()
+    assert nd.find_sky(np.full((1, 1), 0.5), hints=[[1]]).all()
 
 
 def test_in_a_stack_each_frame_has_its_own_marks():

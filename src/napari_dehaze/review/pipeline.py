@@ -100,7 +100,7 @@ def mask_output(run: Run, name: str, corrections: Corrections) -> Output:
     if not run.source.layout.leading and (edited := as_painted(())) is not None:
         return Output(name, edited, run.settings, run.edits)
     output = run.output(name)
-    if not getattr(corrections, name):
+    if not (run.source.layout.leading and getattr(corrections, name)):
         return output
     found, gap_axis = output.data, run.source.gap_axis
 

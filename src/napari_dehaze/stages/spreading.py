@@ -29,12 +29,13 @@ CROSSING, UNLIKE = 0.5, 1.7
 REACH = {SKY: (10, 1.5, 4, 4), NOT_SKY: (1.3, 10, 1.5, 1.5)}
 LEAST_DEPTH = 2
 FADE = 1, 0.55  # the costs between which a mark's effect rises from none to all
-OUTLINED = 1.05  # a thing is outlined if twice the cost makes it no larger than this
+OUTLINED = 1.02  # a thing is outlined if twice the cost makes it no larger than this
 # In fog, sky and ground share an outline. So Not sky fills one only if that holds a small share of
 # the sky, or if the mark lies near its middle.
 SMALL_SHARE, MIDDLE = 0.25, 0.75
 # Sky beyond branches or wires: how far off colour, how many cells away, and how many lower.
 GAP_COLOUR, GAP_WIDTH, GAP_DROP = 0.007, 25, 3
+SLIVER_COLOUR = 0.012
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,17 @@ def spread(planes: np.ndarray, kinds: np.ndarray, sky: np.ndarray) -> tuple[np.n
     pixels, inside = np.moveaxis(planes, 0, -1), cheapest.reshape(grid) < 1
     sums = box_mean(np.stack([ramp(cheapest.reshape(grid), *FADE), inside]), 3)
     firmness = enlarge((sums[0] + 1e-4) / (sums[1] + 1e-4), size).clip(0, 1)
-    return enlarge_labels(reached.reshape(grid), colours, pixels, (0, 0), size), firmness
+    reached = enlarge_labels(reached.reshape(grid), colours, pixels, (0, 0), size)
+    return _with_slivers(reached, planes), firmness
+
+
+def _with_slivers(reached: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """Add the neighbours of one colour with what was reached, which shared a cell with an edge."""
+    for kinds, colours in ((reached, planes), (reached.T, planes.swapaxes(1, 2))):
+        alike = _distance(colours[:, 1:], colours[:, :-1]) < SLIVER_COLOUR
+        for into, beside in ((kinds[1:], kinds[:-1]), (kinds[:-1], kinds[1:])):
+            into[:] = np.where(alike & (into == 0), beside, into)
+    return reached
 
 
 def _costs(graph: _Graph, mark: np.ndarray, kind: int, depths: np.ndarray) -> np.ndarray:
@@ -110,7 +121,8 @@ def _costs(graph: _Graph, mark: np.ndarray, kind: int, depths: np.ndarray) -> np
     if kind >= NEAR:
         return free
     wrong, depth = depths > 0, np.abs(depths[mark]).max()
-    area, wider = ((wrong & (free < limit)).sum() for limit in (1, 2))
+    with_rim = (free[graph.neighbours] < 1).any(axis=1)  # cells that the outline runs through
+    area, wider = (wrong & with_rim).sum(), (wrong & (free < 2)).sum()
     is_apart = area < SMALL_SHARE * wrong.sum() or depth > MIDDLE * depths[free < 1].max()
     if wrong[mark].all() and wider <= OUTLINED * area and (kind == SKY or is_apart):
         return free
