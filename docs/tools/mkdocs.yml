@@ -18,6 +18,7 @@ nav:
   - In napari:
       - Widgets: widgets.md
       - Reviewing and correcting: review.md
+      - Inspecting a result: inspect.md
       - A folder at a time: folder.md
   - How it works:
       - Stages and settings: stages.md

@@ -1,8 +1,8 @@
 """How soon the next picture of a folder shows, at 12 MP.
 
 Run `python tests/benchmarks/folder.py [MEGAPIXELS]`; it needs a display. Times are from the key:
-until the layers hold the picture, until the canvas has drawn it, and until the one after it is
-prepared. Every third picture is upright, so that the layers change their size too.
+until the picture is on the screen, and until the one after it is prepared.
+Every third picture is upright, so that the layers change their size too.
 """
 
 import sys
@@ -14,11 +14,10 @@ import numpy as np
 from PIL import Image
 from preview import photograph
 from qtpy.QtCore import QEventLoop, QTimer
-from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.plugin.launch import open_viewer
 
-PICTURES = 10
+REPEATS = 9
 TARGET_MS = 500
 
 
@@ -30,34 +29,37 @@ def wait(condition):
 
 
 def measure(viewer, dock):
-    section, canvas = dock.folder, viewer.window._qt_viewer.canvas.native
+    section, drawn = dock.folder, []
     wait(lambda: not section.preparer.busy and not dock.runner.busy)
+    dock.live.complete()  # as after a long look, when the most has to change
+    wait(lambda: not dock.runner.busy)
+    swapped = viewer.window._qt_viewer.canvas.native.frameSwapped
+    swapped.connect(lambda: drawn.append(time.perf_counter()))
     start = time.perf_counter()
     section.buttons["next"].native.click()
     assert not section.walk.is_waiting
-    in_layers = time.perf_counter()
-    canvas.repaint()
-    QApplication.processEvents()
-    drawn, following = time.perf_counter(), section.walk.queue.step(section.walk.in_view, 1)
-    wait(lambda: following in section.walk.ready)
-    return [1000 * (end - start) for end in (in_layers, drawn, time.perf_counter())]
+    following = section.walk.queue.step(section.walk.in_view, 1)
+    wait(lambda: drawn and following in section.walk.ready)
+    swapped.disconnect()
+    return 1000 * (drawn[0] - start), 1000 * (time.perf_counter() - start)
 
 
 def main(megapixels=12.0):
     with tempfile.TemporaryDirectory() as folder:
         pixels = photograph(megapixels)
-        for number in range(PICTURES + 2):
+        for number in range(2 * REPEATS + 2):
             picture = np.roll(pixels, 99 * number, axis=1)
             picture = picture.swapaxes(0, 1) if number % 3 == 2 else picture
             Image.fromarray(picture).save(Path(folder, f"{number}.jpg"), quality=92)
         viewer, dock = open_viewer([], folder)
         wait(lambda: dock.live.has_result)
-        times = np.array([measure(viewer, dock) for _ in range(PICTURES)])
-        print(
-            f"{megapixels:g} MP, {len(viewer.layers)} layers; the target is {TARGET_MS} ms, drawn"
-        )
-        for name, column in zip(("in the layers", "drawn", "next prepared"), times.T, strict=True):
-            print(f"{name:14} median {np.median(column):5.0f} ms, most {column.max():5.0f} ms")
+        print(f"{megapixels:g} MP; the target is a picture drawn within {TARGET_MS} ms")
+        print(f"{'':16}{'drawn: median':>14}{'most':>10}{'next prepared':>16}")
+        for name in ("result alone", "brush in hand"):
+            drawn, prepared = np.transpose([measure(viewer, dock) for _ in range(REPEATS)])
+            columns = f"{np.median(drawn):11.0f} ms{drawn.max():7.0f} ms"
+            print(f"{name:16}{columns}{np.median(prepared):13.0f} ms")
+            dock.painting.sky.native.click()
         dock.folder.walk.stop()
         viewer.close()
 

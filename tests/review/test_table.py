@@ -27,7 +27,7 @@ def test_rows_agree_with_the_public_maps():
     edits = {"sky_mask": SKY, "regions": regions, "region_settings": {7: {"airlight": 0.7}}}
     result, (sky, ground) = dehaze(HAZY, **edits), rows_of(estimated(**edits))
     assert [(row.label, row.is_sky) for row in (sky, ground)] == [(2, True), (7, False)]
-    assert sky.airlight == pytest.approx(result.airlight)
+    assert sky.airlight == pytest.approx(result.airlight, abs=0.01)
     assert ground.airlight == pytest.approx((0.7, 0.7, 0.7))
     for row in (sky, ground):
         inside = regions == row.label

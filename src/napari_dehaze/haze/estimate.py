@@ -16,7 +16,7 @@ from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import maximum_filter
 from napari_dehaze.settings import Settings
-from napari_dehaze.stages import corrections, marks, veil
+from napari_dehaze.stages import corrections, veil
 from napari_dehaze.stages.airlight import per_band
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 from napari_dehaze.stages.ranges import heights

@@ -43,12 +43,15 @@ def rows_of(estimate: Estimate) -> list[Row]:
     labels, places = numbered(scene.with_data(estimate.regions))
     cells = np.bincount(places)
     sky, *means = (np.bincount(places, scene.with_data(x)) / cells for x in (estimate.sky, *maps))
+    light = scene.with_data(enlarge(estimate.airlight_map, scene.grid))
+    colours = np.transpose([np.bincount(places, band) / cells for band in light])
+    own = {label: estimate.region_airlights[label] for label in estimate["region_airlight"]}
     return [
         Row(
             label,
             bool(sky[place] > 0.5),
             float(cells[place] / transmission.size),
-            tuple(map(float, estimate.region_airlights.get(label, estimate.airlight))),
+            tuple(map(float, own.get(label, colours[place]))),
             *(float(mean[place]) for mean in means),
         )
         for place, label in enumerate(labels.tolist())

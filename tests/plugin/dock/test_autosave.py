@@ -11,7 +11,7 @@ from napari_dehaze.review.autosave.kept_file import writer
 
 # Paints, says when the stroke is saved, and then goes on painting and saving for ever.
 REVIEWER = """
-import sys, threading
+import faulthandler, sys
 from qtpy.QtTest import QTest
 from napari_dehaze.plugin.dock.autosave import SAVED
 from napari_dehaze.plugin.launch import open_viewer
@@ -20,6 +20,7 @@ def wait(condition):
     while not condition():
         QTest.qWait(10)
 
+faulthandler.dump_traceback_later(180, exit=True)
 viewer, dock = open_viewer([], sys.argv[1])
 wait(lambda: dock.live.has_result)
 dock.folder.buttons["accept"].native.click()

@@ -63,6 +63,7 @@ def test_one_set_of_layers_shows_every_kind(viewer, folder, open_folder, press, 
         assert (list(viewer.layers) == first) == (name < "c") and first[2:] == viewer.layers[2:]
         assert all(layer.name.startswith(name[0]) for layer in viewer.layers)
         assert np.array_equal(hazy.data, pixels)
+        assert np.array_equal(viewer.layers.extent.world[1] + 1, pixels.shape[:2])
         assert tuple(hazy.contrast_limits) == result.value_range
         for stage in ("image", "sky_mask", "regions", "transmission"):
             assert np.array_equal(dock.live.layer(stage).data, getattr(result, stage)), stage
@@ -87,12 +88,11 @@ def test_a_review_with_a_brush_in_hand_survives_a_restart_and_is_exported(
     sky.paint((70, 30), 1)  # and leave before the dock has noticed it
     press(dock, "U")
     viewer.window.remove_dock_widget(dock)
-    viewer.layers.clear()
 
     dock = open_folder()
     entries = dock.folder.walk.queue.entries
     assert [each.status for each in entries.values()] == ["accepted", "flagged", "new", "new"]
-    assert dock.picker.layer.name == "c"
+    assert dock.picker.layer.name == "c" and len(viewer.layers) == 1 + len(STAGES)
     press(dock, "Q")
     assert dock.live.layer("sky_mask").data[70, 30]
     press(dock, "Q")
@@ -101,6 +101,16 @@ def test_a_review_with_a_brush_in_hand_survives_a_restart_and_is_exported(
     dock.folder.export(tmp_path)
     settle(dock)
     assert np.array_equal(load(tmp_path / "trip dehazed" / "a.png"), seen) and not notifications
+
+
+def test_the_view_and_the_wipe_stay_from_picture_to_picture(viewer, open_folder, press):
+    dock = open_folder()
+    dock.inspection.view.value, dock.inspection.wipe.position.value = "depth", 50
+    for name in ("b.png", "c.png"):
+        press(dock, "W")
+        depth, before = [layer for layer in viewer.layers if layer.visible]
+        assert np.array_equal(depth.data, dehaze(PICTURES[name]).depth)
+        assert np.array_equal(before.data, np.hsplit(PICTURES[name], 2)[0])
 
 
 def test_a_picture_out_of_view_is_brought_back_and_not_judged(viewer, open_folder, press):

@@ -1,3 +1,4 @@
+import colorsys
 import csv
 import os
 import subprocess
@@ -6,9 +7,10 @@ from types import SimpleNamespace
 
 import numpy as np
 from napari.utils.key_bindings import KeyBinding
+from qtpy.QtCore import Qt
 from scenes import AIRLIGHT
 
-from napari_dehaze import dehaze
+from napari_dehaze import dehaze, find_sky
 from napari_dehaze.settings import METHODS
 
 
@@ -54,6 +56,48 @@ def test_painting_filling_erasing_and_undoing_update_the_result(dock, hazy, sett
     sky.data = np.zeros_like(sky.data)
     settle(dock)
     assert follows_the_masks(dock, hazy) and not sky.data.any()
+
+
+def test_a_click_spreads_and_can_be_removed_and_undone(viewer, dock, hazy, settle, qtbot):
+    sky, marks = dock.live.layer("sky_mask"), dock.live.layer("marks")
+    found, first = sky.data.copy(), dock.live.layer("image").data
+    dock.painting.ground.native.click()
+    assert viewer.layers.selection.active is marks and sky.visible
+    marks.paint((10, 80), marks.selected_label)
+    settle(dock)
+    marked = find_sky(hazy, hints=marks.data // 2 + marks.data % 2)
+    assert np.array_equal(sky.data, marked)
+    assert (found != marked).sum() > 20 * np.count_nonzero(marks.data)
+
+    dock.painting.remove.native.click()
+    marks.fill((10, 80), marks.selected_label)
+    settle(dock)
+    assert np.array_equal(sky.data, found) and np.array_equal(dock.live.layer("image").data, first)
+
+    dock.painting.done.native.click()
+    qtbot.keyClick(viewer.window._qt_viewer, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    settle(dock)
+    assert np.array_equal(sky.data, marked)
+
+
+def test_near_and_a_regions_brush_spread_their_labels(dock, settle):
+    regions, marks = dock.live.layer("regions"), dock.live.layer("marks")
+    near, far = int(regions.data[-1, 0]), int(regions.data[50, 5])
+    dock.regions.set_open(True)
+    for brush, at, label in ((dock.painting.near, 50, near), (dock.regions.brush, 115, far)):
+        dock.regions.table.selectRow(far - 1)
+        brush.native.click()
+        marks.paint((at, 5), marks.selected_label)
+        settle(dock)
+        assert (regions.data[at, :12] == label).all() and not marks.data[at, 11]
+    assert np.array_equal(marks.get_color(marks.selected_label), regions.get_color(far))
+
+
+def test_no_overlay_looks_like_haze_or_sky(dock):
+    sky, regions = dock.live.layer("sky_mask"), dock.live.layer("regions")
+    colours = [sky.get_color(1), *map(regions.get_color, range(1, 13))]
+    hues, saturations, _ = np.transpose([colorsys.rgb_to_hsv(*each[:3]) for each in colours])
+    assert saturations.min() > 0.8 and 280 < 360 * hues[0] < 330  # from blue to sunset's red
 
 
 def test_edits_survive_everything_but_reset(viewer, dock, hazy, settle):

@@ -144,11 +144,12 @@ def test_the_chosen_picture_comes_into_view_with_its_own_status(viewer, dock, ha
     brush = dock.painting.bring_forward("sky_mask")
     brush.mode = "paint"
 
+    viewer.status = "of the second"
     dock.picker.image.value = first
     settle(dock)
     assert viewer.layers[count:] == [first, *map(dock.live.layer, STAGES), notes]
     assert viewer.layers.selection.active is dock.live.layer("image") and brush.mode == "pan_zoom"
-    assert message.text() == of_first != of_second
+    assert message.text() == of_first != of_second and viewer.status != "of the second"
 
     viewer.layers.selection.active = brush  # to paint on it is to choose its picture
     settle(dock)

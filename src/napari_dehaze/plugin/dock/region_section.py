@@ -100,9 +100,10 @@ class RegionSection(Section):
 
     def _chosen(self) -> list[int]:
         self._live.shown()
-        if not self.table.selected:
+        present = {row.label for row in self._live.session.rows}  # a folded table is not refilled
+        if not (chosen := [label for label in self.table.selected if label in present]):
             raise DehazeError("No region is selected. Click a row of the table first.")
-        return self.table.selected
+        return chosen
 
     def _mark(self, label: int, done: bool) -> None:
         self._edit(Review.mark, [label], done)

@@ -19,8 +19,8 @@ from napari_dehaze.plugin.dock.paint_section import PaintSection
 from napari_dehaze.plugin.dock.region_section import RegionSection
 from napari_dehaze.plugin.dock.reproduce_section import ReproduceSection
 from napari_dehaze.plugin.dock.settings_section import SettingsSection
-from napari_dehaze.plugin.layers.removal import guard_removal
 from napari_dehaze.plugin.layers.stacking import bring_into_view, source_of
+from napari_dehaze.plugin.layers.workarounds import guard_removal
 from napari_dehaze.plugin.notifications import notify
 from napari_dehaze.plugin.parts.controls import button, form, one_shot, row
 from napari_dehaze.plugin.parts.panel import Dock
@@ -125,9 +125,12 @@ class DehazeWidget(Dock):
         """Let a layer take another picture, without the dock taking that for an edit."""
         self.autosave.leave()
         self._choose(None)
-        self._leave_image()
+        self.airlight_picker.end()
+        before = self.picker.layer
         with self.picker.image.changed.blocked():
             self.picker.image.value = image = put()
+        if before is not image and before in self.viewer.layers:  # it was none of the folder's
+            self._leave_image()
         self.picker.examine()
         _sessions[image] = session
         self._choose(image)
@@ -142,6 +145,7 @@ class DehazeWidget(Dock):
             self._image_ties.listen(image.events.data, self.autosave.follow_pixels)
             self.autosave.follow()
         self.reproduce.runner.say("")
+        self.viewer.status = ""  # or it keeps the last picture's pixel until the mouse moves
 
     def _arrive(self) -> None:
         if self._must_leave:

@@ -11,6 +11,7 @@ from psygnal import SignalInstance
 from napari_dehaze import __version__
 from napari_dehaze.plugin.layers import metadata
 from napari_dehaze.plugin.layers.metadata import find, is_edited, record, release
+from napari_dehaze.plugin.layers.workarounds import forget_extent
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Source
 
@@ -90,6 +91,8 @@ def _update(layer: Any, output: Output, properties: dict[str, Any]) -> None:
         current = layer.affine.affine_matrix if key == "affine" else getattr(layer, key)
         if key == "features" or not np.array_equal(current, value):  # each one set costs a redraw
             setattr(layer, key, value)
+    if not layer.visible:
+        forget_extent(layer)
     # Limits that the user has narrowed stay for as long as the true ones do.
     if output.style.kind == "image" and _limits(output) != (record(layer) or {})["limits"]:
         layer.contrast_limits_range = layer.contrast_limits = _limits(output)

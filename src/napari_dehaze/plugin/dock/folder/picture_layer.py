@@ -8,13 +8,17 @@ from napari.viewer import Viewer
 
 from napari_dehaze.plugin.layers.metadata import HEADER_KEY, KEY, PATH_KEY
 from napari_dehaze.plugin.layers.stacking import made_from
+from napari_dehaze.plugin.layers.workarounds import forget_extent
 from napari_dehaze.review.run import Run
+
+_MARK = "napari-dehaze folder"  # by which a later dock finds it; a duplicate has another identity
 
 
 class PictureLayer:
     def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
-        self.layer: Image | None = None
+        marked = (x for x in viewer.layers if x.metadata.get(_MARK) == str(x.unique_id))
+        self.layer: Any = next(marked, None)
 
     def put(self, run: Run) -> Image:
         """Show a run's hazy picture, and make the last one's outputs its own."""
@@ -22,14 +26,16 @@ class PictureLayer:
         metadata = {PATH_KEY: source.path, HEADER_KEY: source.header}
         outputs = [] if old is None else made_from(self._viewer, str(old.unique_id))
         old_name, old_side = ("", 1) if old is None else (old.name, _side(old))
-        if old in layers and old and (old.rgb, old.ndim) == (source.rgb, len(source.shape)):
+        if old in layers and (old.rgb, old.ndim) == (source.rgb, len(source.shape)):
             layer = old
             layer.metadata.update(metadata)
             layer.data = source.data
+            forget_extent(layer)
             if not np.array_equal(layer.contrast_limits_range, run.value_range):
                 layer.contrast_limits_range = layer.contrast_limits = run.value_range
         else:  # a layer cannot change between grey and RGB, or in its axes
             layer = self.layer = _new_layer(run, metadata)
+            layer.metadata[_MARK] = str(layer.unique_id)
             places = [layers.index(each) for each in (old, *outputs) if each in layers]
             active = layers.selection.active
             layers.insert(min(places, default=len(layers)), layer)
@@ -45,6 +51,8 @@ class PictureLayer:
             output.metadata[KEY] = output.metadata[KEY] | {"source": str(layer.unique_id)}
             if output.name.startswith(f"{old_name} "):
                 output.name = layer.name + output.name.removeprefix(old_name)
+            if not output.visible:  # napari would go on showing the last picture's
+                output.thumbnail = np.zeros_like(output.thumbnail)
             if isinstance(output, Labels):  # the same size on the screen
                 output.brush_size = max(round(output.brush_size * _side(layer) / old_side), 1)
         return layer

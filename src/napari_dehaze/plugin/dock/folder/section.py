@@ -12,6 +12,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.dock.autosave import Autosave
 from napari_dehaze.plugin.dock.folder.listing import Listing
 from napari_dehaze.plugin.dock.folder.picture_layer import PictureLayer
+from napari_dehaze.plugin.layers.workarounds import measuring_once
 from napari_dehaze.plugin.notifications import notify, notifying
 from napari_dehaze.plugin.parts.controls import Section, button, checkbox, one_shot, paragraph, row
 from napari_dehaze.plugin.parts.ties import Ties
@@ -41,7 +42,7 @@ class FolderSection(Section):
         self._lay_out()
         self.listing.picked.connect(lambda name: self._act(Walk.go, name))
         self.doubtful.changed.connect(lambda first: self._act(Walk.sort, first))
-        ties.on_release(self._linger.stop)
+        ties.on_release(self._linger.stop, self._stop)
 
     def _lay_out(self) -> None:
         self._actions: dict[str, Callable[[], None]] = {
@@ -83,6 +84,7 @@ class FolderSection(Section):
             part.hide()
 
     def open(self, folder: str | Path) -> None:
+        self._settle()
         self.runner.start(partial(Queue, folder, self._live.settings()), self._begin)
         self.set_open(True)
 
@@ -94,8 +96,7 @@ class FolderSection(Section):
     def _begin(self, queue: Queue) -> None:
         if self.walk is None:
             self._bind_keys()
-        else:
-            self.walk.stop()
+        self._stop()
         self.walk = Walk(queue, self.preparer, self._show)
         self.walk.changed.connect(self._update)
         self.walk.failed.connect(notify)
@@ -106,6 +107,10 @@ class FolderSection(Section):
         if queue.note:
             notify(DehazeError(queue.note))
         self.walk.go(queue.current, 1)
+
+    def _stop(self) -> None:
+        if self.walk is not None:
+            self.walk.stop()
 
     def _bind_keys(self) -> None:
         viewer = self._viewer
@@ -133,12 +138,15 @@ class FolderSection(Section):
 
     def _show(self, prepared: Prepared, session: Session) -> None:
         run, before = prepared.picture.run, self._picture.layer
-        shape = before.data.shape if before in self._viewer.layers and before else None
-        self._turn_to(partial(self._picture.put, run), session)
-        self._live.present(prepared.deliveries)
+        shape = before.data.shape if before in self._viewer.layers else None
+        with measuring_once(self._viewer):
+            self._turn_to(partial(self._picture.put, run), session)
+            self._live.present(prepared.deliveries)
         if shape != run.source.data.shape:
             self._viewer.reset_view()
         self._linger.start()
+        self._update()
+        self.window().repaint()  # before work on the next picture can slow it down
 
     def _update(self) -> None:
         if self.walk is None:
