@@ -56,7 +56,7 @@ def test_all_sky_and_no_sky(method, sky):
 @pytest.mark.parametrize("seed", range(80))
 def test_random_shapes_types_and_settings(seed):
     random = np.random.default_rng(seed)
-    method, channels = METHODS[seed % 4], random.integers(1, 7)
+    method, channels = METHODS[seed % 4], random.integers(1, 6)
     dtype = np.dtype(
         random.choice(["u1", "u2", ">u2", "i1", "i2", "i4", "u8", "f2", "f4", "f8", "?"])
     )

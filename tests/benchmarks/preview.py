@@ -19,6 +19,7 @@ from napari_dehaze.review.inspection import reduced
 from napari_dehaze.review.run import Run
 from napari_dehaze.samples import landscape
 from napari_dehaze.settings import METHODS
+from napari_dehaze.stages import marks
 
 REPEATS = 5
 TARGET_MS = 100
@@ -54,6 +55,10 @@ def changes(dock):
         yield "omega slider", slide(dock.more.form["omega"])
     yield "sky stroke", stroke(sky, 0.6, 1)
     yield "region stroke", stroke(regions, 0.5, regions.data[-1, 0])
+    dock.painting.reset.native.click()
+    wait(dock)
+    for name, row, kind in (("Not sky", 0.1, marks.NOT_SKY), ("Near", 0.6, marks.NEAR)):
+        yield f"{name} mark", stroke(dock.live.layer("marks"), row, marks.mark(kind, spreads=True))
 
 
 def measure(dock, change):

@@ -5,6 +5,7 @@ import napari
 import npe2
 import pytest
 from napari.settings import NapariSettings
+from napari.utils.events import disconnect_events
 from napari.utils.notifications import notification_manager
 
 from napari_dehaze.plugin.layers.outputs import shown
@@ -36,8 +37,13 @@ def new_viewer(qapp):
 
 @pytest.fixture(scope="session")
 def shared_viewer(new_viewer):
-    """Never shown: once it has drawn a brush, napari can crash when its layers are replaced."""
+    """Never shown, so napari's layer controls and canvas layout, a third of the time, are idle."""
     with new_viewer() as viewer:
+        layers, panels = viewer.layers, viewer.window._qt_viewer
+        for panel in (panels.controls, panels.layerButtons):
+            for emitters in (layers.events, layers.selection.events):
+                disconnect_events(emitters, panel)
+        panels.canvas._update_scenegraph = lambda *_: None
         yield viewer
 
 
@@ -63,7 +69,7 @@ def viewer(request, new_viewer, qtbot):
         yield viewer
         for widget in list(viewer.window.dock_widgets.values()):
             viewer.window.remove_dock_widget(widget)
-        viewer.layers.selection.clear()  # or each layer in turn gets its controls shown
+        viewer.layers.selection.clear()  # or each layer in turn gets selected
         viewer.layers.clear()
         viewer.dims.ndisplay, viewer.canvas.grid.enabled = 2, False
         viewer.cursor.position = (0, 0)

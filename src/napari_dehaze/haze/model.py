@@ -67,8 +67,15 @@ class HazeModel:
     ) -> np.ndarray:
         """The block's transmission, above 0 and at most 1; 1 in gaps. t0 is not applied."""
         pixels = for_kernels(block)
-        transmission = np.empty(pixels.shape[:2], np.float32)
-        self._run(pixels, origin, size, transmission)
+        transmission, model, read = np.empty(pixels.shape[:2], np.float32), self, pixels
+        # What cannot bear on the map is left out, so that fewer kernels are compiled.
+        if not self.shadow_guard:
+            even = np.ones((1, 1, 1), np.float32)
+            model = replace(self, airlight=self.airlight[:, :1, :1], strength=even[0])
+            if len(self.linear) == 1:
+                model = replace(model, airlight=even)
+                read = for_kernels(np.zeros((*transmission.shape, 1), np.uint8))
+        model._run(read, origin, size, transmission)
         if (gaps := self.encoding.gaps(pixels)) is not None:
             transmission[gaps] = 1
         return transmission

@@ -91,8 +91,8 @@ class Live:
         self.take_painting()
         run, made_of, now = self.session.run, self.session.made_of, self.session.review.now
         if run is not None and not self._worker.busy:
-            shown = (stage for stage in made_of if self.layer(stage) is not None)
-            if any(made_of[x] != inputs_of(x, run.source, run.asked, now) for x in shown):
+            shown = (stage for stage in STAGES if self.layer(stage) is not None)
+            if any(made_of.get(x) != inputs_of(x, run.source, run.asked, now) for x in shown):
                 self.refresh(even_if_off=True)
 
     def load(self, settings: Settings) -> None:

@@ -35,6 +35,15 @@ def write(path, mask=LABELS, **changes):
     return path
 
 
+def test_a_review_opens_though_its_image_shrank_after_it_was_painted(tmp_path):
+    large = np.ones((9, 9), bool)
+    painted = Corrections(sky_mask={(1,): large, (7,): large})
+    save_review(tmp_path / "a.dehaze", identity(), Settings(), painted)
+    np.testing.assert_equal(
+        load_review(tmp_path / "a.dehaze", identity())[1].sky_mask, {(1,): large}
+    )
+
+
 def test_version_1_opens(tmp_path):
     settings, corrections = load_review(write(tmp_path / "a.dehaze"), identity())
     assert settings == Settings("fast", rho=1.1)
@@ -71,7 +80,7 @@ def test_another_image_is_refused(tmp_path, image, words):
         ({"region_settings": {"2": {"airlight": [0.5] * 5}}}, "5 values"),
         ({"masks": [{"kind": "regions", "frame": [2], "file": "regions-1.npy"}]}, "damaged"),
         ({"mask": LABELS / 2}, "damaged"),
-        ({"mask": np.zeros((9, 9), int)}, "damaged"),
+        ({"mask": np.zeros((2, 2, 2), int)}, "damaged"),
         ({"mask": np.array([[{"pickled": 1}]])}, "damaged"),
     ],
 )

@@ -76,6 +76,7 @@ def test_a_click_spreads_and_can_be_removed_and_undone(viewer, dock, hazy, settl
 
     dock.painting.done.native.click()
     qtbot.keyClick(viewer.window._qt_viewer, Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    qtbot.keyRelease(dock, Qt.Key.Key_Control)  # or later tests find it held
     settle(dock)
     assert np.array_equal(sky.data, marked)
 
@@ -89,7 +90,7 @@ def test_near_and_a_regions_brush_spread_their_labels(dock, settle):
         brush.native.click()
         marks.paint((at, 5), marks.selected_label)
         settle(dock)
-        assert (regions.data[at, :12] == label).all() and not marks.data[at, 11]
+        assert (regions.data[at, :10] == label).all() and not marks.data[at, 9]
     assert np.array_equal(marks.get_color(marks.selected_label), regions.get_color(far))
 
 

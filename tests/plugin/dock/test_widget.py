@@ -157,6 +157,15 @@ def test_the_chosen_picture_comes_into_view_with_its_own_status(viewer, dock, ha
     assert viewer.layers.index(sky) < viewer.layers.index(second) and message.text() == of_second
 
 
+def test_an_image_that_changed_while_another_was_chosen_is_estimated_anew(viewer, dock, settle):
+    first, other = dock.picker.layer, dock.picker.layer.data[::-1] // 2
+    dock.picker.image.value = viewer.add_image(other)
+    first.data = other
+    dock.picker.image.value = first
+    settle(dock)
+    assert np.array_equal(dock.live.layer("image").data, dehaze(other).image)
+
+
 def test_layers_are_freed_in_the_canvas_own_context(own_window, viewer, open_widget, hazy, qtbot):
     """In any other, Mesa crashes a few pictures after a brush was drawn."""
     open_widget("Dehaze")

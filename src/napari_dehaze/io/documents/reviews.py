@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import operator
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -192,6 +193,7 @@ def review_bytes(image: ImageIdentity, settings: Settings, corrections: Correcti
         "-".join(map(str, (name, *frame))) + ".npy": (name, frame, mask)
         for name in PAINTED
         for frame, mask in getattr(corrections, name).items()
+        if _has_frame(image, frame)
     }
     index = {
         "version": VERSION,
@@ -226,6 +228,11 @@ def _shape(layout: Layout) -> tuple[int, ...]:
     return *layout.map_shape, layout.channels
 
 
+def _has_frame(image: ImageIdentity, frame: Frame) -> bool:
+    spans = [range(count) for count in image.shape[:-3]]
+    return not frame or (len(frame) == len(spans) and all(map(operator.contains, spans, frame)))
+
+
 def _check_version(version: Any) -> None:
     if type(version) is not int or version < 1:
         raise ValueError(version)
@@ -253,9 +260,9 @@ def _corrections(
     masks: dict[str, dict[Frame, np.ndarray]] = {name: {} for name in PAINTED}
     for entry in index["masks"]:
         frame = tuple(entry["frame"])
-        if frame:
-            np.ravel_multi_index(frame, image.shape[:-3])  # raises unless there is such a frame
-        masks[entry["kind"]][frame] = _mask(archive, entry["file"], image.shape[-3:-1])
+        if not _has_frame(image, frame):
+            raise ValueError(frame)
+        masks[entry["kind"]][frame] = _mask(archive, entry["file"])
     given = {int(label): values for label, values in index["region_settings"].items()}
     Edits(region_settings=given).on_grid((1, 1))  # names any setting that a region cannot have
     own = {
@@ -272,11 +279,11 @@ def _corrections(
     return Corrections(**masks, region_settings=own, reviewed=reviewed)
 
 
-def _mask(archive: zipfile.ZipFile, file: str, size: tuple[int, ...]) -> np.ndarray:
+def _mask(archive: zipfile.ZipFile, file: str) -> np.ndarray:
+    """Of any size, since a layer's pixels can be replaced after it was painted."""
     with archive.open(file) as member:
         mask = np.lib.format.read_array(member, allow_pickle=False)
         leftover = member.read(1)  # reaching the end is what verifies the ZIP's checksum
-    fits = mask.ndim == 2 and mask.size and np.less_equal(mask.shape, size).all()
-    if leftover or not fits or mask.dtype.kind not in "biu":
+    if leftover or mask.ndim != 2 or not mask.size or mask.dtype.kind not in "biu":
         raise ValueError(file)
     return mask

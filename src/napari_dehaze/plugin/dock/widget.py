@@ -37,6 +37,11 @@ _LEAST_WIDTH = 305  # so that opening a section does not resize the canvas
 _sessions: WeakKeyDictionary[Layer, Session] = WeakKeyDictionary()
 
 
+def _forget_stages(event: Any) -> None:
+    """An image can also change while no dock has it chosen."""
+    _sessions[event.source].made_of.clear()
+
+
 class DehazeWidget(Dock):
     """Dehaze an image with any method, see every stage as a layer, and correct the result."""
 
@@ -141,6 +146,7 @@ class DehazeWidget(Dock):
         self.live.choose(Session() if image is None else _sessions.setdefault(image, Session()))
         if image is not None:
             for name in _IMAGE_EVENTS:
+                image.events[name].connect(_forget_stages)
                 self._image_ties.listen(image.events[name], self.live.follow_pixels)
             self._image_ties.listen(image.events.data, self.autosave.follow_pixels)
             self.autosave.follow()
