@@ -53,6 +53,12 @@ def test_with_no_edge_the_sky_stays_above_a_mark_of_ground():
     assert found[:140].all() and not found[175:, 190:210].any()
 
 
+def test_a_label_on_the_ground_stays_out_of_a_sky_of_the_same_colour():
+    image, sky = drawn((Y < 200, 0.8)), Y < 150
+    labels = nd.find_regions(image, sky_mask=sky, hints=clicks((180, 200, 9)))
+    assert (labels[155:195, 150:250] == 9).all() and not (labels[:147] == 9).any()
+
+
 def test_a_label_takes_its_thing_and_leaves_the_other_regions():
     disc, square = np.hypot(Y - 200, X - 100) < 60, (abs(Y - 200) < 40) & (abs(X - 300) < 70)
     image = drawn((disc, (0.8, 0.75, 0.7)), (square, (0.8, 0.75, 0.7)))

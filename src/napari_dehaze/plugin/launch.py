@@ -6,12 +6,14 @@ from typing import Any
 import napari
 from napari.layers import Layer
 from napari.viewer import Viewer
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QApplication
 
 from napari_dehaze.plugin.files.reader import LayerData
 
 _PLUGIN = "napari-dehaze"
 _SHARE_OF_SCREEN = 0.85
+_LEAST_HEIGHT, _TITLE_BAR = 700, QSize(0, 60)  # pixels; a smaller screen is filled
 
 
 def open_viewer(layers: Iterable[LayerData], folder: str | None = None) -> tuple[Viewer, Any]:
@@ -20,6 +22,8 @@ def open_viewer(layers: Iterable[LayerData], folder: str | None = None) -> tuple
     if screen := QApplication.primaryScreen():  # napari's first window shows only three layers
         room = screen.availableGeometry().size() * _SHARE_OF_SCREEN
         width, height = viewer.window.geometry()[2:]
+        if room.height() < _LEAST_HEIGHT:
+            room = screen.availableGeometry().size() - _TITLE_BAR
         if width < room.width() and height < room.height():
             centre = screen.availableGeometry().center()
             left, top = centre.x() - room.width() // 2, centre.y() - room.height() // 2

@@ -117,6 +117,8 @@ def _costs(graph: _Graph, mark: np.ndarray, kind: int, depths: np.ndarray) -> np
         variety = max(quantile(unlike[known], 0.7), quantile(unlike[mark], 0.5))
         most = min(LEAST + PER_VARIETY * variety, MOST)
     steps = graph.steps_for(mark, most)
+    if kind >= NEAR and depths[mark].max() <= 0:  # a thing in fog fades into the sky
+        steps += 2 * (depths > 0)[graph.neighbours]
     free = graph.costs(mark, steps + CROSSING / SIDE, 2)
     if kind >= NEAR:
         return free

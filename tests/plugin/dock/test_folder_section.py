@@ -113,6 +113,18 @@ def test_the_view_and_the_wipe_stay_from_picture_to_picture(viewer, open_folder,
         assert np.array_equal(before.data, np.hsplit(PICTURES[name], 2)[0])
 
 
+def test_the_brush_in_hand_is_shown_and_keeps_its_share(viewer, open_folder, press):
+    dock = open_folder()
+    dock.painting.near.native.click()
+    marks = dock.live.layer("marks")
+    marks.brush_size = 8
+    press(dock, "W")
+    assert marks.brush_size == viewer.cursor.size == 8 * 80 // 64
+    assert dock.painting.near.native.isChecked() and not dock.painting.sky.native.isChecked()
+    dock.painting.done.native.click()
+    assert not dock.painting.near.native.isChecked()
+
+
 def test_a_picture_out_of_view_is_brought_back_and_not_judged(viewer, open_folder, press):
     dock = open_folder()
     dock.live.layer("sky_mask").paint((40, 30), 1)

@@ -26,7 +26,8 @@ def follows_the_masks(dock, hazy):
 
 def drag(layer, *positions):
     event = SimpleNamespace(type="mouse_press", position=positions[0], pos=np.array(positions[0]))
-    steps = layer.mouse_drag_callbacks[-1](layer, event)
+    *_, ours = (x for x in layer.mouse_drag_callbacks if "napari_dehaze" in x.__module__)
+    steps = ours(layer, event)
     next(steps)
     for event.position in positions[1:]:
         event.type = "mouse_move"

@@ -35,7 +35,7 @@ class PaintSection(Section):
         self._undo = lambda *_: live.edit(Review.undo)
         self._redo = lambda *_: live.edit(Review.redo)
         self._watched: list[Any] = []
-        self._prepared: dict[Any, int] = {}
+        self._prepared: dict[Any, tuple[int, float]] = {}  # a side, and the brush's share of it
         self._kind: int | None = None  # of the brush in hand
         self._lay_out(picker)
         # Not at once: napari may announce a stroke before it has written the pixels.
@@ -46,6 +46,7 @@ class PaintSection(Section):
         ties.on_layers_changed(self._watch)
         ties.listen(live.updated, self._watch)
         ties.listen(live.edited, self._watch)
+        ties.listen(ties.viewer.layers.selection.events.active, self._show_brush)
         # napari's own history would know nothing of the table's edits.
         for key, action in ((_UNDO, self._undo), (_REDO, self._redo)):
             self._bind(ties, ties.viewer, key, action)
@@ -62,6 +63,10 @@ class PaintSection(Section):
             "Put things into the clearest region. For another, select its row under Regions.",
             partial(self.take_brush, marks.NEAR),
         )
+        self._brushes = {marks.SKY: self.sky, marks.NOT_SKY: self.ground, marks.NEAR: self.near}
+        for each in self._brushes.values():
+            each.native.setCheckable(True)
+            each.clicked.connect(self._show_brush)
         self.done = button("Done", "Put the brush down and hide the masks.", self.put_down)
         self.spreads = checkbox(
             "Spread to edges",
@@ -122,6 +127,7 @@ class PaintSection(Section):
         if not is_sky and (regions := self._live.layer(mask)) is not None:
             regions.selected_label, regions.show_selected_label = label, True
         self._kind = kind
+        self._show_brush()
 
     def _change_brush(self) -> None:
         if self._kind is not None and self._live.has_result:
@@ -132,7 +138,8 @@ class PaintSection(Section):
         layer = self.bring_forward(
             "marks", "regions" if (self._kind or 0) >= marks.NEAR else "sky_mask"
         )
-        layer.selected_label, layer.mode = 0, "fill"
+        layer.selected_label, layer.mode, self._kind = 0, "fill", None
+        self._show_brush()
 
     def put_down(self) -> None:
         self._kind = None
@@ -142,13 +149,25 @@ class PaintSection(Section):
             self._layers.viewer.layers.selection.active = result
 
     def _prepare(self, layer: Any) -> None:
-        """Once for each size of picture, so that the user's own choices stay."""
+        """The user's own choices stay, and a brush keeps its share of another picture."""
         side, is_marks = max(layer.data.shape[-2:]), layer is self._live.layer("marks")
-        if self._prepared.get(layer.unique_id) != side:
-            layer.brush_size = max(side // (_MARKS_PER_SIDE if is_marks else _BRUSHES_PER_SIDE), 1)
+        usual = 1 / (_MARKS_PER_SIDE if is_marks else _BRUSHES_PER_SIDE)
         if layer.unique_id not in self._prepared and not is_marks:
             layer.opacity = _OPACITY
-        self._prepared[layer.unique_id] = side
+        old_side, share = self._prepared.get(layer.unique_id, (0, usual))
+        if old_side and layer.brush_size != max(int(share * old_side), 1):
+            share = (layer.brush_size + 0.5) / old_side
+        if side != old_side:
+            layer.brush_size = max(int(share * side), 1)
+        self._prepared[layer.unique_id] = side, share
+
+    def _show_brush(self, *_: Any) -> None:
+        viewer = self._layers.viewer
+        active = viewer.layers.selection.active
+        for kind, each in self._brushes.items():
+            each.native.setChecked(kind == self._kind and active in self._watched)
+        if active in self._watched:  # napari draws the brush of whichever layer changed last
+            viewer.cursor.size = active.cursor_size
 
     def _set_airlight(self, colour: Any) -> None:
         self._live.load(self._live.settings().replace(airlight=colour))
@@ -162,6 +181,7 @@ class PaintSection(Section):
             self._follow(layers)
         for layer in layers:
             self._prepare(layer)
+        self._show_brush()
         review = self._live.session.review
         self.undo.enabled, self.redo.enabled = review.can_undo, review.can_redo
         self.reset.enabled = bool(review.now)

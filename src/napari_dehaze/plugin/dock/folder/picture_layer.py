@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Image
 from napari.viewer import Viewer
 
 from napari_dehaze.plugin.layers.metadata import HEADER_KEY, KEY, PATH_KEY
@@ -25,7 +25,7 @@ class PictureLayer:
         source, old, layers = run.source, self.layer, self._viewer.layers
         metadata = {PATH_KEY: source.path, HEADER_KEY: source.header}
         outputs = [] if old is None else made_from(self._viewer, str(old.unique_id))
-        old_name, old_side = ("", 1) if old is None else (old.name, _side(old))
+        old_name = "" if old is None else old.name
         if old in layers and (old.rgb, old.ndim) == (source.rgb, len(source.shape)):
             layer = old
             layer.metadata.update(metadata)
@@ -53,8 +53,6 @@ class PictureLayer:
                 output.name = layer.name + output.name.removeprefix(old_name)
             if not output.visible:  # napari would go on showing the last picture's
                 output.thumbnail = np.zeros_like(output.thumbnail)
-            if isinstance(output, Labels):  # the same size on the screen
-                output.brush_size = max(round(output.brush_size * _side(layer) / old_side), 1)
         return layer
 
 
@@ -68,7 +66,3 @@ def _new_layer(run: Run, metadata: dict[str, Any]) -> Image:
         metadata=metadata,
         axis_labels=labels,
     )
-
-
-def _side(layer: Image) -> int:
-    return int(max(layer.level_shapes[0][-2:]))
