@@ -90,3 +90,11 @@ def test_at_night_the_airlight_is_the_glow_and_not_a_lamp():
     assert result.veil[100:140, 220:260].mean() > 1.5 * result.veil[:30, 140:180].mean()
     assert saturation(result.image / 255) < 1.25 * saturation(hazy)
     assert result.image.mean(axis=2)[150:].std() > 255 * hazy.mean(axis=2)[150:].std()
+
+
+def test_a_small_white_roof_does_not_move_the_airlight():
+    hazy = hazed(GREY_GROUND * 0.6, 0.1 + 0.5 * Y, [0.6] * 3)
+    with_roof = hazy.copy()
+    with_roof[60:70, 100:110] = 0.95
+    before, after = (nd.dehaze(as_bytes(each)).airlight for each in (hazy, with_roof))
+    assert after == pytest.approx(before, abs=0.03)

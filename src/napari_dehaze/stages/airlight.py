@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.kernels.minimum import minimum_filter
-from napari_dehaze.stages.ranges import heights
+from napari_dehaze.stages.ranges import heights, quantile
 
 _HAZIEST_SHARE = 0.001
 _BURNT_OUT = 0.995
@@ -54,7 +54,9 @@ def haziest_colour(planes: np.ndarray, dark: np.ndarray) -> np.ndarray:
     """A soft maximum of `dark`, which prefers the top and passes over burnt-out cells."""
     scores = dark * (1 - _PREFERENCE_FOR_TOP * heights(dark))
     scores[planes.max(axis=0) >= _BURNT_OUT] /= 2
-    weights = np.exp((scores / max(float(scores.max()), 1e-3) - 1) / _SOFTNESS).ravel()
+    # A plain maximum would let one white roof decide.
+    top = max(quantile(scores.ravel(), 1 - _HAZIEST_SHARE), 1e-3)
+    weights = np.exp((np.minimum(scores / top, 1) - 1) / _SOFTNESS).ravel()
     return (planes.reshape(len(planes), -1) * weights).sum(1, float) / weights.sum(dtype=float)
 
 
