@@ -12,9 +12,9 @@ from scenes import as_bytes, hazy_scene, levels_apart
 import napari_dehaze as nd
 from napari_dehaze.api import dehazing, stage_functions
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.settings import METHODS, SETTINGS, Settings
+from napari_dehaze.settings import IN_AIR, SETTINGS, Settings
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", IN_AIR)
 FRACTIONS = ("dark_channel", "scene_transmission", "transmission", "confidence", "veil")
 MAPS = (*FRACTIONS, "depth", "sky_mask", "regions")
 IMAGE = as_bytes(hazy_scene()[0])
@@ -56,7 +56,7 @@ def test_all_sky_and_no_sky(method, sky):
 @pytest.mark.parametrize("seed", range(80))
 def test_random_shapes_types_and_settings(seed):
     random = np.random.default_rng(seed)
-    method, channels = METHODS[seed % 4], random.integers(1, 6)
+    method, channels = IN_AIR[seed % 4], random.integers(1, 6)
     dtype = np.dtype(
         random.choice(["u1", "u2", ">u2", "i1", "i2", "i4", "u8", "f2", "f4", "f8", "?"])
     )

@@ -13,7 +13,7 @@ from napari_dehaze.haze.maps import render
 from napari_dehaze.io.video.reader import Video
 from napari_dehaze.scale.frames import Frames
 from napari_dehaze.scale.timeline import Timeline
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 
 def flicker(video, settings):
@@ -29,7 +29,7 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     video = Video(sys.argv[1])
     print(f"{'method':14}{'independent':>12}{'smooth':>8}{'ratio':>7}")
-    for method in sys.argv[2:] or METHODS:
+    for method in sys.argv[2:] or IN_AIR:
         alone, smooth = (
             flicker(video, Settings(method, frames=frames)) for frames in ("independent", "smooth")
         )

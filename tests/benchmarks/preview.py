@@ -18,7 +18,7 @@ from napari_dehaze.plugin.layers.outputs import shown
 from napari_dehaze.review.inspection import reduced
 from napari_dehaze.review.run import Run
 from napari_dehaze.samples import landscape
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 from napari_dehaze.stages import marks
 
 REPEATS = 5
@@ -92,7 +92,7 @@ def main(megapixels=12.0):
     dock = DehazeWidget(viewer)
     print(f"{megapixels:g} MP; the target is a preview computed within {TARGET_MS} ms")
     print(f"{'':30}{'computed':>10}{'shown':>10}{'full':>10}   difference in levels: mean, most")
-    for method in METHODS:
+    for method in IN_AIR:
         dock.method.value = method
         dock.painting.reset.native.click()
         dock.run()

@@ -12,7 +12,7 @@ from napari_dehaze import add_haze, dehaze
 from napari_dehaze.cli import main
 from napari_dehaze.io.documents.recipes import save_recipe
 from napari_dehaze.io.images import write_image
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 CLEAR = data.coffee()[::6, ::6]
 HAZY = {"a_hazy.png": add_haze(CLEAR, 0.4), "b_0.9.png": add_haze(CLEAR, 0.9)}
@@ -40,7 +40,7 @@ def table(text):
 def test_table_csv_and_sheet_of_two_folders(capsys):
     assert evaluate("hazy clear --csv out/scores.csv --sheet sheet.png") == 0
     means = table(capsys.readouterr().out)
-    assert list(means) == ["input", *METHODS]
+    assert list(means) == ["input", *IN_AIR]
     with Path("out/scores.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["method"] == "fast"]
     assert [row["clear"] for row in rows] == ["a_GT.png", "b.tif"]

@@ -17,7 +17,7 @@ from stores import write_ome_zarr, write_tiled_tiff
 from napari_dehaze import dehaze
 from napari_dehaze.cli import main
 from napari_dehaze.io.images import read_image
-from napari_dehaze.settings import METHODS, SETTINGS
+from napari_dehaze.settings import IN_AIR, SETTINGS
 
 RGB = hazy_picture()
 COMMAND = [sys.executable, "-m", "napari_dehaze"]
@@ -214,7 +214,7 @@ def test_any_shape_dtype_and_method_keeps_its_form(seed):
     image = (rng.random(shape) * (1 if dtype.kind == "f" else 250)).astype(dtype)
     layout = {"photometric": "minisblack", "planarconfig": "contig" if "S" in axes else None}
     tifffile.imwrite("in.tif", image, metadata={"axes": axes}, **layout)
-    method, strength = METHODS[seed % 4], rng.choice([0, 0.5, 1])
+    method, strength = IN_AIR[seed % 4], rng.choice([0, 0.5, 1])
     assert run(f"in.tif -o out --method {method} --strength {strength} --maps veil sheet") == 0
 
     channel_axis = next((i for i, axis in enumerate(axes) if axis in "CS"), None)

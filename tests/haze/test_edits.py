@@ -7,9 +7,9 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.methods import estimate
 from napari_dehaze.progress import Cancelled, reporting
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", IN_AIR)
 IMAGE = as_bytes(hazy_scene(420, 630)[0])
 PATCH, CORE, FAR = np.s_[280:380, 100:260], np.s_[310:350, 140:220], np.s_[200:, 480:]
 

@@ -6,8 +6,9 @@ from scenes import hazy_scene
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
-from napari_dehaze.haze.maps import MAP_DTYPES, render
+from napari_dehaze.haze.maps import render
 from napari_dehaze.image.scene import Scene
+from napari_dehaze.review.profile import MAPS
 from napari_dehaze.settings import Settings
 
 
@@ -24,7 +25,7 @@ def test_a_method_with_no_sky_and_no_airlight_offers_every_map():
     common = "workers strength luminance_only ground_levels sky_levels tidy_regions"
     settings = {name: Settings()[name] for name in common.split()}
     frame = Absorption(Scene.read(image, Settings()), settings, Edits(), None, {})
-    maps = {name: render(name, frame, image) for name in MAP_DTYPES}
+    maps = {name: render(name, frame, image) for name in MAPS}
     np.testing.assert_allclose(render("image", frame, image), 2 * image, atol=1e-6)
     np.testing.assert_allclose(maps["depth"], np.log(2), atol=1e-6)
     assert not maps["sky_mask"].any()

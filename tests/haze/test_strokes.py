@@ -6,10 +6,10 @@ import pytest
 from scenes import as_bytes, hazy_scene, levels_apart
 
 import napari_dehaze as nd
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 IMAGE = as_bytes(hazy_scene(900, 1200)[0])
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", IN_AIR)
 
 
 def dehazed(method="auto", image=IMAGE, **options):

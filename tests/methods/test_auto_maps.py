@@ -7,7 +7,7 @@ from scenes import AIRLIGHT, as_bytes, clear_ground, hazy_scene
 from scipy import ndimage, stats
 
 import napari_dehaze as nd
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 HAZY, _, TRANSMISSION, SKY = hazy_scene(240, 320)
 splitting_methods = pytest.mark.parametrize("method", ["auto", "regional"])
@@ -59,7 +59,7 @@ def test_distance_seen_through_gaps_in_near_leaves_is_cleared():
     assert result.scene_transmission[leaves].mean() > 0.9
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 def test_confidence_is_low_on_a_pale_slab_where_the_error_is_large(method):
     clear, slab, textured = clear_ground(240, 320), np.s_[110:170, 80:140], np.s_[:, 200:]
     clear[80:200, 50:170] = 0.75

@@ -5,9 +5,9 @@ import pytest
 from scenes import AIRLIGHT, as_bytes, clear_ground, hazy_scene, levels_apart
 
 import napari_dehaze as nd
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
-every_method = pytest.mark.parametrize("method", METHODS)
+every_method = pytest.mark.parametrize("method", IN_AIR)
 HAZY, CLEAR, TRANSMISSION, SKY = hazy_scene()
 
 

@@ -11,7 +11,7 @@ from napari_dehaze.review.live import STAGES, Live
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.source import Source
 from napari_dehaze.review.state import Review
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 from napari_dehaze.stages import marks
 
 HAZY = as_bytes(hazy_scene()[0])
@@ -162,7 +162,7 @@ def test_a_stroke_changes_the_result_and_survives_every_method(desk):
     assert "sky_mask" not in desk.follow(desk.paint, "sky_mask", 1)
     painted = desk.layers["sky_mask"].data.copy()
     assert painted[STROKE].all() and desk.shows(sky_mask=painted)
-    for method in METHODS:
+    for method in IN_AIR:
         desk.follow(desk.live.load, Settings(method))
         assert desk.shows(method, sky_mask=painted)
 

@@ -7,14 +7,14 @@ from scenes import as_bytes, hazy_scene
 
 from napari_dehaze import dehaze
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.haze.maps import MAP_DTYPES, render
+from napari_dehaze.haze.maps import render
 from napari_dehaze.haze.result import map_of
 from napari_dehaze.image.scene import Scene
-from napari_dehaze.methods import estimate
+from napari_dehaze.methods import Estimate, estimate
 from napari_dehaze.review.profile import MAPS, profile_of, values_at
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.source import Source
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 HAZY = as_bytes(hazy_scene()[0]).repeat(3, axis=0).repeat(4, axis=1)  # longer than a stretch
 
@@ -26,7 +26,7 @@ def run_of(data, settings, rgb=True):
     return Run(source, settings, Edits())
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("ends", [[(359, 0), (0, 639)], [(300, 77), (2, 70)], [(90, 33)] * 2])
 def test_values_are_those_of_the_maps(method, ends):
     result = dehaze(HAZY, method, working_size=96)
@@ -37,7 +37,7 @@ def test_values_are_those_of_the_maps(method, ends):
     assert np.array_equal(values["input"], HAZY[at])
     assert np.array_equal(values["result"], result.image[at])
     assert values["J"] == pytest.approx(result.image[at] / 255)
-    assert MAPS.keys() == MAP_DTYPES.keys()
+    assert MAPS.keys() == set(Estimate.layers) - {"marks", "airlight"}
     for name in MAPS:
         whole = map_of(result, name)
         np.testing.assert_allclose(values[name], whole[at], atol=1e-5, err_msg=name)

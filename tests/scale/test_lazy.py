@@ -14,7 +14,7 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.progress import reporting
 from napari_dehaze.scale import dehaze_large, dehaze_levels
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
 MAPS = ("image", "dark_channel", "sky_mask", "regions", *HAZE_MAPS)
@@ -41,7 +41,7 @@ def counting(array, chunks):
     return da.from_array(array, chunks).map_blocks(read, meta=array[:0], name=str(id(reads))), reads
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("working_size", [50, None])
 def test_every_map_is_the_same_in_chunks(method, working_size):
     lazy = dehaze(da.from_array(street(), (41, 50, 2)), method, working_size=working_size)

@@ -5,7 +5,7 @@ import pytest
 from footage import flicker, pan, street
 
 from napari_dehaze import dehaze
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 FLASHES = {
     "every other frame": lambda frame: frame % 2,
@@ -15,7 +15,7 @@ FLASHES = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("rhythm", FLASHES)
 @pytest.mark.parametrize("corner", [np.s_[:20, :24], np.s_[-20:, :24]], ids=["sky", "ground"])
 def test_a_flashing_corner_changes_nothing_elsewhere(method, rhythm, corner):
@@ -34,7 +34,7 @@ def test_the_same_flash_upsets_independent_frames():
     assert np.ptp(elsewhere, axis=0).mean() > 2
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 def test_flicker_is_under_a_third_of_that_of_independent_frames(method):
     stack = pan(48)
     smooth, alone = (dehaze(stack, method, frames=mode).image for mode in ("smooth", "independent"))
@@ -52,7 +52,7 @@ def test_a_moving_object_leaves_no_ghost(frames):
     assert np.abs(together.astype(int) - alone)[35:65].mean(axis=(0, 2)).max() < 5
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("airlight", [(0.6, 0.55, 0.5), (0.8, 0.8, 0.8)])
 def test_the_estimate_starts_afresh_at_a_cut(method, airlight):
     first, second = street(), street(seed=1, airlight=airlight)
@@ -84,7 +84,7 @@ def test_time_is_the_first_axis_and_other_planes_do_not_mix():
     np.testing.assert_array_equal(dehazed[:, 1], dehaze(far).image)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 def test_a_mask_for_one_frame_can_serve_all(method):
     stack, sky = pan(8), np.zeros((96, 128), bool)
     sky[:50] = True
@@ -95,7 +95,7 @@ def test_a_mask_for_one_frame_can_serve_all(method):
     assert (for_all.image != dehaze(stack, method).image).any(axis=(1, 2, 3)).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 def test_painting_one_frame_changes_that_frame_alone(method):
     stack = np.stack([street()] * 8)
     before = dehaze(stack, method)

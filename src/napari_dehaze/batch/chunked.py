@@ -19,7 +19,7 @@ from napari_dehaze.io.chunks import Pyramid
 from napari_dehaze.io.computing import check_workers_see, compute, part_of_progress
 from napari_dehaze.io.conversion import METADATA_NAMES
 from napari_dehaze.io.formats import format_named, format_of
-from napari_dehaze.io.header import Header
+from napari_dehaze.io.header import Header, stated_geometry
 from napari_dehaze.io.images import header_for, read_header, read_image, write_image
 from napari_dehaze.io.tiff import tiled
 from napari_dehaze.io.zarr.reader import open_zarr
@@ -85,8 +85,12 @@ def write_maps(
         levels = [getattr(result, name) for result in results]
         if name == "sky_mask":
             levels = [level * np.uint8(255) for level in levels]
-        like = header.for_map(levels[0], image.channel_axis)
-        _write(path, image.with_axes(image.map_axes, levels), like, results[0].settings, overwrite)
+        if results[0].timeline.method.has_bands(name):
+            values, like = replace(image, levels=levels), header.describing(levels[0])
+        else:
+            values = image.with_axes(image.map_axes, levels)
+            like = header.for_map(levels[0], image.channel_axis)
+        _write(path, values, like, results[0].settings, overwrite)
 
 
 def _open(
@@ -102,7 +106,8 @@ def _open(
         axis = store.channel_axis
         if format_named(target) == "TIFF" and axis is not None and store.levels[0].shape[axis] == 3:
             image = store.transposed([*store.map_axes, axis])
-        return image, tiled.header_of(image), settings
+        header = tiled.header_of(image)
+        return image, header, settings.completed(stated_geometry(header.axes, header.spacing))
     if tiled.is_tiled(source):
         check_workers_see(source)
         header = read_header(source)

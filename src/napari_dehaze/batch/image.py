@@ -13,6 +13,7 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.images import read_header, read_image, write_image
+from napari_dehaze.methods import class_of
 from napari_dehaze.progress import report
 
 
@@ -46,7 +47,11 @@ def dehaze_image(job: Job, options: Options, edits: Edits, measure: bool) -> dic
             write_image(path, sheet, overwrite=options.overwrite)
         else:
             values = getattr(result, name)
-            like = header.for_map(values, layout.channel_axis)
+            if class_of(settings.method).has_bands(name):
+                values = layout.from_frames(values)
+                like = header.describing(values)
+            else:
+                like = header.for_map(values, layout.channel_axis)
             write_image(path, values, like, overwrite=options.overwrite)
 
     facts: dict[str, Any] = {

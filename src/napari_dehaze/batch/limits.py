@@ -12,7 +12,7 @@ _ESTIMATE_BYTES_PER_PIXEL = 100
 
 
 def check_estimate_fits(size: Size, settings: Settings) -> None:
-    grid = fitted(size, settings["working_size"])
+    grid = fitted(size, settings.working_size)
     if settings.get("refinement") == "matting":
         check_matting_fits(grid)
     if not memory.fits(needed := _ESTIMATE_BYTES_PER_PIXEL * math.prod(grid)):

@@ -19,7 +19,7 @@ from napari_dehaze.batch import current_source
 from napari_dehaze.cli.messages import explaining_compilation, say, showing_progress
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.progress import report
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, METHODS, Settings
 
 if TYPE_CHECKING:
     from napari_dehaze.batch.scoring import Scores
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=lambda names: names.split(","),
         default=[],
         metavar="M,M",
-        help=f"any of {', '.join(METHODS)} (default: all, unless there is a recipe)",
+        help=f"any of {', '.join(METHODS)} (default: the first four, unless there is a recipe)",
     )
     parser.add_argument(
         "--recipe",
@@ -83,7 +83,7 @@ def main(args: argparse.Namespace) -> int:
 def _methods(args: argparse.Namespace) -> dict[str, Settings]:
     from napari_dehaze.io.documents.recipes import load_recipe
 
-    names = args.method or ([] if args.recipe else METHODS)
+    names = args.method or ([] if args.recipe else IN_AIR)
     recipes = {f"recipe {path}": load_recipe(path) for path in args.recipe}
     return {name: Settings(name) for name in names} | recipes
 

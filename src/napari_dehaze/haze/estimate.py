@@ -1,6 +1,6 @@
 """What every method offers, whatever its haze: the stages that maps, widgets and stacks read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -15,10 +15,11 @@ from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import maximum_filter
+from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.settings import Settings
 from napari_dehaze.stages import corrections, veil
 from napari_dehaze.stages.airlight import per_band
-from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
+from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, patch_for
 from napari_dehaze.stages.ranges import heights
 from napari_dehaze.stages.refinement import radius_for
 from napari_dehaze.stages.transmission import SPARED_SKY
@@ -44,6 +45,16 @@ class Estimate(Masks):
 
     scene_wide_stages: ClassVar[tuple[str, ...]] = ("airlight", "exposure", "balance")
     spares_sky: ClassVar[bool] = False  # and so has a `scene_refined` of its own
+    # What the method has to show besides its picture, from the bottom layer up.
+    layers: ClassVar[tuple[str, ...]] = (
+        *("dark_channel", *PAINTED, "airlight", "coarse", "scene_transmission", "transmission"),
+        *("confidence", "veil", "depth"),
+    )
+    # These have the image's channels: in its own type and units, or as float32 from 0 to 1.
+    pictures: ClassVar[tuple[str, ...]] = ("image",)
+    band_maps: ClassVar[tuple[str, ...]] = ()
+    # Whether it holds only numbers, so that one estimate serves every frame of a stack.
+    serves_stack: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -66,6 +77,28 @@ class Estimate(Masks):
     def scene_wide(self) -> dict[str, Any]:
         """The numbers that hold for the whole frame. They may be averaged, and pinned."""
         return {name: getattr(self, name) for name in self.scene_wide_stages}
+
+    @classmethod
+    def has_bands(cls, name: str) -> bool:
+        return name in cls.pictures or name in cls.band_maps
+
+    def pooled(self, frames: Sequence[Self]) -> dict[str, Any]:
+        """If it `serves_stack`: the stages to pin, given the estimates of a few frames."""
+        return {}
+
+    def draw(
+        self, name: str, block: np.ndarray, origin: Size, size: Size, beside: Sequence[np.ndarray]
+    ) -> np.ndarray | None:
+        """What `render` gives, where the method has its own way; None leaves it to the model."""
+        return None
+
+    def reach(self, name: str, size: Size) -> int:
+        """How far a map looks beyond a pixel, on the frame or on a copy of another `size`."""
+        return self.dark_patch(size) // 2 if name == "dark_channel" else 0
+
+    def dark_patch(self, size: Size) -> int:
+        longest = max(self.scene.size)
+        return patch_for(self.settings.get("patch_size", "auto"), longest, max(size) / longest)
 
     @property
     def radius(self) -> int:

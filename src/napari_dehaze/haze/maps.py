@@ -1,5 +1,7 @@
 """Each stage as a full-resolution map, for any block of a frame."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
@@ -10,19 +12,13 @@ from napari_dehaze.kernels.grid import repeat
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.recovery import LEAST_TRANSMISSION
 from napari_dehaze.kernels.shrink import Size
-from napari_dehaze.stages.dark_channel import dark_channel, patch_for
+from napari_dehaze.stages.dark_channel import dark_channel
 
-MAP_DTYPES = {
-    "dark_channel": np.float32,
-    "sky_mask": np.bool_,
-    "regions": np.int32,
-    "coarse": np.float32,
-    "scene_transmission": np.float32,
-    "transmission": np.float32,
-    "confidence": np.float32,
-    "veil": np.float32,
-    "depth": np.float32,
-}
+_MASK_DTYPES = {"sky_mask": np.bool_, "regions": np.int32}
+
+
+def dtype_of(name: str, method: type[Estimate], stored: np.dtype) -> np.dtype:
+    return stored if name in method.pictures else np.dtype(_MASK_DTYPES.get(name, np.float32))
 
 
 def render(
@@ -31,10 +27,12 @@ def render(
     block: np.ndarray,
     origin: Size = (0, 0),
     size: Size | None = None,
+    beside: Sequence[np.ndarray] = (),
 ) -> np.ndarray:
-    """The "image", or one of `MAP_DTYPES`, for a (rows, columns, channels) block of a frame.
+    """The "image", or a map, for a (rows, columns, channels) block of a frame.
 
-    Only the dark channel looks beyond a pixel, by half of `dark_patch`.
+    Values within `estimate.reach` of a cut through the frame are not to be used. In a z-stack,
+    `beside` holds the same block of the planes above and below.
     """
     shape = block.shape[0], block.shape[1]
     size = size or shape
@@ -46,6 +44,8 @@ def render(
 
     pixels = Block(estimate, block, origin, size, encoding)
     with using_workers(estimate.settings["workers"]):
+        if (own := estimate.draw(name, block, origin, size, beside)) is not None:
+            return own
         if name == "image":
             return pixels.picture()
         if name == "coarse":
@@ -62,18 +62,12 @@ def render(
         if name == "confidence":
             values = smooth(estimate.confidence)
         elif name == "dark_channel":
-            values = dark_channel(np.moveaxis(pixels.bands, -1, 0), dark_patch(estimate, size))
+            values = dark_channel(np.moveaxis(pixels.bands, -1, 0), estimate.dark_patch(size))
         else:
             values = pixels.mask(name)
     if (gaps := encoding.gaps(for_kernels(block))) is not None:
         values[gaps] = 0
     return values
-
-
-def dark_patch(estimate: Estimate, size: Size) -> int:
-    """The side of the dark channel's patch on the frame, or on a copy of it of another `size`."""
-    longest = max(estimate.scene.size)
-    return patch_for(estimate.settings.get("patch_size", "auto"), longest, max(size) / longest)
 
 
 def depth_of(transmission: np.ndarray) -> np.ndarray:

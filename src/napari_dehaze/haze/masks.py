@@ -1,5 +1,7 @@
 """The stages that every method shares: the sky and the regions, as found, painted and marked."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from napari_dehaze.haze.graph import Graph, stage
@@ -13,6 +15,7 @@ class Masks(Graph):
     """On the working grid. If `self["local"]`, painting is left to `haze.strokes`."""
 
     scene: Scene
+    layers: ClassVar[tuple[str, ...]]
 
     @property
     def patch(self) -> int:
@@ -77,6 +80,8 @@ class Masks(Graph):
     def _split(self, sky: np.ndarray) -> np.ndarray:
         from napari_dehaze.stages.regions import find_regions
 
+        if "regions" not in self.layers:
+            return np.ones(self.scene.grid, np.int32)
         levels = {name: self[name] for name in ("ground_levels", "sky_levels")}
         return find_regions(self.scene.colours, self.dark, sky, tidy=self["tidy_regions"], **levels)
 

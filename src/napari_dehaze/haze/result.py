@@ -118,7 +118,7 @@ class FrameResult(Result):
         if (given := self._edits.final_mask(name, self._layout.size)) is not None:
             return _handed_back(name, given)
         values = render(name, self._estimate, self._pixels)
-        return self._layout.from_frames(values) if name == "image" else values
+        return self._layout.from_frames(values) if self._estimate.has_bands(name) else values
 
 
 def map_of(result: Result, name: str) -> Any:

@@ -54,7 +54,7 @@ class Scene:
     def read(cls, pixels: np.ndarray, settings: Settings) -> "Scene":
         """Reduce a (rows, columns, channels) frame that is in memory."""
         size = pixels.shape[0], pixels.shape[1]
-        grid = fitted(size, settings["working_size"])
+        grid = fitted(size, settings.working_size)
         encoding = Encoding.from_border(border_of(pixels), settings)
         scene = cls._whole(pixels, settings) if grid == size and encoding == Encoding() else None
         if scene is None:
@@ -75,7 +75,7 @@ class Scene:
     ) -> "Scene":
         """Join the surveys of all a frame's blocks, and complete `encoding` with the range."""
         surveys = list(surveys)
-        grid = fitted(size, settings["working_size"])
+        grid = fitted(size, settings.working_size)
         filled = [s.values for s in surveys if s.missing is None or not s.missing.least.all()]
         least = min((float(part.least.min()) for part in filled), default=0.0)
         most = max((float(part.most.max()) for part in filled), default=0.0)

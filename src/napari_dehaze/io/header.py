@@ -9,9 +9,21 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.image.layout import ChannelAxis, Layout
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import SETTINGS, Settings
 
 TiffTag = tuple[int | str, int, int | None, Any, bool]
+
+_MICRONS = {
+    "pm": 1e-6,
+    "Å": 1e-4,
+    "nm": 1e-3,
+    "µm": 1,
+    "μm": 1,
+    "um": 1,
+    "mm": 1e3,
+    "cm": 1e4,
+    "m": 1e6,
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,8 @@ class Header:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     spacing: dict[str, tuple[float, str]] = field(default_factory=dict)  # Axis: (step, unit).
+    channel_names: tuple[str, ...] = ()
+    wavelengths: tuple[float, ...] = ()  # The centre of each band, in nm.
     dropped: tuple[str, ...] = ()  # What the file holds and reading it loses.
     misread: str | None = None  # What napari's own reader does wrong with it.
 
@@ -109,7 +123,21 @@ class Header:
             stated["nodata"] = self.nodata
         if self.value_range:
             stated["value_range"] = self.value_range
-        return settings.replace(**{k: v for k, v in stated.items() if k not in settings.changed})
+        if self.wavelengths:
+            stated["wavelengths"] = self.wavelengths
+        return settings.completed(stated | stated_geometry(self.axes, self.spacing))
+
+
+def stated_geometry(axes: str, spacing: dict[str, tuple[float, str]]) -> dict[str, Any]:
+    """The settings that follow from an image's axes and pixel size."""
+    stated: dict[str, Any] = {}
+    leading = axes.replace("C", "").replace("S", "")[:-2]
+    if "Z" in leading[-2:]:
+        stated["stack_axes"] = "z" if leading.endswith("Z") else "zt"
+    step, unit = spacing.get("X", (0, ""))
+    if (microns := step * _MICRONS.get(unit, 0)) >= SETTINGS["pixel_size"].low:
+        stated["pixel_size"] = microns
+    return stated
 
 
 def opaque(dtype: np.dtype) -> Any:

@@ -20,7 +20,7 @@ from napari_dehaze.progress import report
 from napari_dehaze.review.output import Look, Output
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.source import Source
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 from napari_dehaze.stages.dark_channel import dark_channel
 from napari_dehaze.stages.regions import BINS, otsu_thresholds
 
@@ -142,7 +142,7 @@ def compare_methods(shown: Run, reference: Source | None) -> Iterator[list[Outpu
     pixels, encoding = preview_of(shown), shown.estimate.scene.encoding
     truth = None if reference is None else _truth(reference, shown.source)
     outputs, pictures = [], {"hazy": pixels}
-    for method in METHODS:
+    for method in IN_AIR:
         run = Run(shown.source, shown.asked.for_method(method), shown.edits, shown)
         look = Look(f"by {method}", is_picture=True)
         outputs.append(replace(run.output("image"), stage=look.title, look=look))

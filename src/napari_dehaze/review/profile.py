@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import ndimage
 
-from napari_dehaze.haze.maps import dark_patch, render
+from napari_dehaze.haze.maps import render
 from napari_dehaze.io.computing import compute, part_of_progress
 from napari_dehaze.io.documents.tables import write_csv
 from napari_dehaze.methods import Estimate
@@ -101,7 +101,7 @@ def _surroundings(
     estimate: Estimate, pixels: Any, points: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Stretches of the points, each with the corner and pixels of what the dark channel sees."""
-    reach = dark_patch(estimate, estimate.scene.size) // 2
+    reach = estimate.reach("dark_channel", estimate.scene.size)
     step = max(_STRETCH, reach)
     stretches = [points[start : start + step] for start in range(0, len(points), step)]
     for start in range(0, len(stretches), _READ_TOGETHER):

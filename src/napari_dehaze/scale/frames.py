@@ -43,7 +43,7 @@ class Frames:
         self.size: Size = size or pixels.shape[-3:-1]
         self.is_single = math.prod(self.leading) == 1
         self._sampled = sampled and not isinstance(pixels, np.ndarray)
-        values = math.prod(fitted(self.size, settings["working_size"])) * pixels.shape[-1]
+        values = math.prod(fitted(self.size, settings.working_size)) * pixels.shape[-1]
         self.kept = min(max(_SCENE_VALUES_KEPT // values, 1), 3 * shots.REACH)
         self._value_range: Any = None
         self._scenes: Recent[Index, Scene] = Recent(self.kept)
@@ -53,7 +53,7 @@ class Frames:
 
     def suits(self, settings: Settings) -> bool:
         """Whether these settings give the same working copies."""
-        return all(settings[name] == self._settings[name] for name in _READING_SETTINGS)
+        return all(settings.get(name) == self._settings.get(name) for name in _READING_SETTINGS)
 
     def scene(self, index: Index) -> Scene:
         """The frame's working copy, the same however its pixels are chunked."""
@@ -76,7 +76,7 @@ class Frames:
                 scene = Scene.read(frame, settings)
             else:
                 size, encoding = frame.shape[:2], self._encoding(frame)
-                grid = fitted(size, settings["working_size"])
+                grid = fitted(size, settings.working_size)
                 surveys = self._per_block(
                     partial(Survey.of, size=size, grid=grid, encoding=encoding), frame
                 )

@@ -1,5 +1,7 @@
 """Maps as dask arrays. A frame has one estimate for all its blocks, so there are no seams."""
 
+from itertools import accumulate
+from operator import sub
 from typing import Any
 from uuid import uuid4
 
@@ -7,7 +9,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from napari_dehaze.haze.maps import MAP_DTYPES, dark_patch, render
+from napari_dehaze.haze.maps import dtype_of, render
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.chunks import in_blocks
 from napari_dehaze.methods import Estimate
@@ -27,7 +29,7 @@ def as_frames(image: Any, layout: Layout) -> Any:
 
 
 def lazy_map(name: str, pixels: Any, timeline: Timeline) -> Any:
-    """The "image", or one of `MAP_DTYPES`, for `pixels` as `as_frames` gives them."""
+    """The "image", or a map, for `pixels` as `as_frames` gives them."""
     if isinstance(pixels, np.ndarray):
         pixels = _frame_by_frame(pixels)
     frames, size = timeline.frames, pixels.shape[-3:-1]
@@ -39,28 +41,38 @@ def lazy_map(name: str, pixels: Any, timeline: Timeline) -> Any:
         # Runs the stages that this map needs, so that they travel with the estimate.
         render(name, estimates, np.ones((1, 1, pixels.shape[-1]), pixels.dtype), (0, 0), size)
 
-    blocks, margins = pixels, {}
-    if name == "dark_channel":
-        reach = dark_patch(timeline.estimate_at(first), size) // 2
-        cut_axes = [
-            axis for axis in (pixels.ndim - 3, pixels.ndim - 2) if pixels.numblocks[axis] > 1
-        ]
-        margins = {axis: min(reach, pixels.shape[axis]) for axis in cut_axes}
-        blocks = da.overlap.overlap(pixels, margins, boundary="none")
-
-    is_image = name == "image"
+    margins = _margins(name, pixels, timeline)
+    blocks = da.overlap.overlap(pixels, margins, boundary="none") if any(margins) else pixels
+    # Overlapping joins chunks that are narrower than the margin.
+    chunks = tuple(
+        tuple(side - margin * ((n > 0) + (n < len(sides) - 1)) for n, side in enumerate(sides))
+        for sides, margin in zip(blocks.chunks, margins, strict=True)
+    )
+    axes = pixels.ndim - (not timeline.method.has_bands(name))
     values = blocks.map_blocks(
         _render_block,
         _sent_once(estimates),
         name,
-        pixels.shape,
-        drop_axis=[] if is_image else [pixels.ndim - 1],
-        meta=np.empty((0,) * (pixels.ndim - 1 + is_image), MAP_DTYPES.get(name, pixels.dtype)),
+        _sent_once([list(accumulate(sides, initial=0)) for sides in chunks[:-1]]),
+        margins,
+        chunks=chunks[:axes],
+        drop_axis=list(range(axes, pixels.ndim)),
+        meta=np.empty((0,) * axes, dtype_of(name, timeline.method, pixels.dtype)),
         name=_unique(name),
     )
-    if margins:
-        values = da.overlap.trim_internal(values, margins, "none").rechunk(pixels.chunks[:-1])
-    return values
+    return values.rechunk(pixels.chunks[:axes])
+
+
+def _margins(name: str, pixels: Any, timeline: Timeline) -> tuple[int, ...]:
+    """How much a block needs of its neighbours along each axis."""
+    margins, method = [0] * pixels.ndim, timeline.method
+    if timeline.z_axis is not None and name in method.pictures:
+        margins[timeline.z_axis] = 1
+    if name == "dark_channel" or method.serves_stack:
+        first = timeline.estimate_at((0,) * len(timeline.frames.leading))
+        margins[-3:-1] = [first.reach(name, pixels.shape[-3:-1])] * 2
+    axes = zip(margins, pixels.shape, pixels.numblocks, strict=True)
+    return tuple(min(margin, side) * (count > 1) for margin, side, count in axes)
 
 
 def lazy_airlight(timeline: Timeline) -> Any:
@@ -81,20 +93,28 @@ def _render_block(
     block: np.ndarray,
     estimates: Timeline | Estimate,
     name: str,
-    shape: tuple[int, ...],
-    block_info: Any = None,
+    edges: list[list[int]],
+    margins: tuple[int, ...],
+    block_id: tuple[int, ...] = (),
 ) -> np.ndarray:
-    *corner, top, left, _ = (start for start, _ in block_info[0]["array-location"])
+    """`edges` are where the frames are cut along each axis, before `margins` are added."""
+    starts, stops = np.array([each[n : n + 2] for each, n in zip(edges, block_id, strict=False)]).T
+    *corner, top, left = np.maximum(starts - margins[:-1], 0).tolist()
+    *leading, height, width = (each[-1] for each in edges)
+    inner = np.s_[starts[-2] - top : stops[-2] - top, starts[-1] - left : stops[-1] - left]
     rendered = []
-    for offset in np.ndindex(block.shape[:-3]):
-        estimate = estimates
+    for offset in np.ndindex(*(stops - starts)[:-2]):
+        estimate, index, planes = estimates, tuple(starts[:-2] + offset), []
         if isinstance(estimate, Timeline):
+            if name in estimate.method.pictures:
+                planes = estimate.beside(index, tuple(leading))
             # A pyramid's smaller levels may leave out planes as well.
-            centres = (np.add(corner, offset) + 0.5) / shape[:-3]
+            centres = (np.array(index) + 0.5) / leading
             estimate = estimate.estimate_at(tuple((centres * estimate.frames.leading).astype(int)))
-        rendered.append(render(name, estimate, block[offset], (top, left), (shape[-3], shape[-2])))
+        own, *beside = (block[tuple(map(sub, at, corner))] for at in (index, *planes))
+        rendered.append(render(name, estimate, own, (top, left), (height, width), beside)[inner])
     stacked = rendered[0] if len(rendered) == 1 else np.stack(rendered)
-    return stacked.reshape(block.shape[:-3] + rendered[0].shape)
+    return stacked.reshape((*(stops - starts)[:-2], *rendered[0].shape))
 
 
 def _airlight_block(timeline: Timeline, block_id: tuple[int, ...] = ()) -> np.ndarray:

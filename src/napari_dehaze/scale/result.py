@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.haze.maps import MAP_DTYPES, render
+from napari_dehaze.haze.maps import dtype_of, render
 from napari_dehaze.haze.result import FrameResult, Result
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.methods import Estimate
@@ -51,7 +51,7 @@ class StackResult(Result):
             values = lazy_map(name, self._pixels, timeline)
         else:
             values = self._rendered(name)
-        return layout.from_frames(values) if name == "image" else values
+        return layout.from_frames(values) if timeline.method.has_bands(name) else values
 
     def _airlight(self) -> Any:
         leading = self.timeline.frames.leading
@@ -76,11 +76,15 @@ class StackResult(Result):
         return np.broadcast_to(given, shape).astype(bool if name == "sky_mask" else given.dtype)
 
     def _rendered(self, name: str) -> np.ndarray:
-        if name == "image":
-            values = np.empty_like(self._pixels)
-        else:
-            values = np.empty(self._layout.map_shape, MAP_DTYPES[name])
-        for done, index in enumerate(np.ndindex(self._layout.leading)):
-            report("frames", done / math.prod(self._layout.leading))
-            values[index] = render(name, self.estimate_at(index), self._pixels[index])
+        pixels, leading, method = self._pixels, self._layout.leading, self.timeline.method
+        dtype = dtype_of(name, method, pixels.dtype)
+        values = (
+            np.empty_like(pixels, dtype)
+            if method.has_bands(name)
+            else np.empty(pixels.shape[:-1], dtype)
+        )
+        for done, index in enumerate(np.ndindex(leading)):
+            report("frames", done / math.prod(leading))
+            beside = [pixels[at] for at in self.timeline.beside(index, leading)]
+            values[index] = render(name, self.estimate_at(index), pixels[index], beside=beside)
         return values

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import MAPS, PAINTED, WORKING_SIZE, Edits
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.pool import using_workers
-from napari_dehaze.methods import Estimate, estimate
+from napari_dehaze.methods import Estimate, class_of, estimate
 from napari_dehaze.scale import shots
 from napari_dehaze.scale.frames import Frames, Index, spread
 from napari_dehaze.scale.recent import Recent
@@ -37,7 +38,8 @@ class Timeline:
         if previous and previous.frames.size == frames.size and previous.frames.suits(settings):
             frames = previous.frames
         self.frames: Frames = frames
-        self.settings, self.edits = settings, edits
+        self.settings, self.edits, self.method = settings, edits, class_of(settings.method)
+        self.z_axis = _z_axis(settings.get("stack_axes", "auto"), frames.leading)
         self._lock = threading.Lock()
         self._finished: Recent[Index, Estimate] = Recent(_FRAMES_KEPT)
         self._anchors: Recent[Index, Estimate] = Recent(_SHARED_ANCHORS + 1)
@@ -49,14 +51,25 @@ class Timeline:
         return Timeline, (self.frames, self.settings, self.edits)
 
     def estimate_at(self, index: Index) -> Estimate:
+        index = (0,) * len(index) if self.method.serves_stack else index
         with self._lock, using_workers(self.settings["workers"]):
             return self._finished.get_or_make(tuple(map(int, index)), self._finish)
+
+    def beside(self, index: Index, leading: Index) -> list[Index]:
+        """The planes above and below one of `leading` frames, if they are a z-stack."""
+        if (axis := self.z_axis) is None:
+            return []
+        planes = (z for z in (index[axis] - 1, index[axis] + 1) if 0 <= z < leading[axis])
+        return [(*index[:axis], z, *index[axis + 1 :]) for z in planes]
 
     def _finish(self, index: Index) -> Estimate:
         edits = self._edits_at(index)
         alone = self._start("alone", index, edits)
-        if self.frames.is_single or self.settings["frames"] == "independent":
+        if self.frames.is_single or self.settings.get("frames") == "independent":
             return alone
+        if self.method.serves_stack:
+            pooled = alone.pooled([self._anchor(at) for at in self._anchor_weights(index)])
+            return self._start("pinned", index, edits, alone, pooled)
         # What was painted on this frame alone must not be blended away, so its anchors get it too.
         painted: dict[str, Any] = {}
         for name, stage in _MASK_STAGES.items():
@@ -95,7 +108,7 @@ class Timeline:
 
     def _anchor_weights(self, index: Index) -> dict[Index, float]:
         leading = self.frames.leading
-        if self.settings["frames"] == "shared":
+        if self.settings.get("frames", "shared") == "shared":
             chosen = spread(math.prod(leading), _SHARED_ANCHORS)
             return {tuple(map(int, np.unravel_index(n, leading))): 1 / len(chosen) for n in chosen}
         axis = next(axis for axis, count in enumerate(leading) if count > 1)
@@ -137,3 +150,15 @@ class Timeline:
             rows, columns = map(centres, self.frames.scene(index).grid, values.shape)
             values = values[rows][:, columns]
         return self.frames.compute([values])[0]
+
+
+def _z_axis(letters: str, leading: Index) -> int | None:
+    """`letters` name the last of the leading axes."""
+    if "z" not in letters or not leading:
+        return None
+    axis = len(leading) - len(letters) + letters.index("z")
+    if axis < 0:
+        raise DehazeError(
+            f"stack_axes={letters!r} names two axes, but the stack has one. Use 'z' or 't'."
+        )
+    return axis

@@ -4,7 +4,9 @@ from typing import Any
 
 from napari_dehaze.settings.declaration import Setting
 
-METHODS = ("auto", "dark_channel", "fast", "regional")
+IN_AIR = ("auto", "dark_channel", "fast", "regional")
+FOR_MICROSCOPY = ("fluorescence", "sectioning")
+METHODS = (*IN_AIR, *FOR_MICROSCOPY, "underwater")
 
 
 def _all(default: Any, **others: Any) -> dict[str, Any]:
@@ -13,7 +15,11 @@ def _all(default: Any, **others: Any) -> dict[str, Any]:
 
 def _in_air(default: Any, **others: Any) -> dict[str, Any]:
     """For the methods that have a sky and an airlight."""
-    return dict.fromkeys(("auto", "dark_channel", "fast", "regional"), default) | others
+    return dict.fromkeys(IN_AIR, default) | others
+
+
+def _for_microscopy(default: Any) -> dict[str, Any]:
+    return dict.fromkeys(FOR_MICROSCOPY, default)
 
 
 def _patch_based(default: Any, **others: Any) -> dict[str, Any]:
@@ -26,24 +32,36 @@ def _he_and_du(default: Any) -> dict[str, Any]:
 
 # fmt: off
 _DECLARED = (
-    Setting("working_size", "Working size", "input", int, _all(400, fast=256),
+    Setting("working_size", "Working size", "input", int, _in_air(400, fast=256, underwater=400),
             "Longest side, in pixels, of the copy on which the haze is estimated. "
             "None estimates at full resolution, as the papers do.",
             low=16, choices=(None,)),
     Setting("value_range", "Value range", "input", tuple, _all("auto"),
             "The stored values that mean black and white, such as 0, 4095.",
             choices=("auto",)),
-    Setting("nodata", "No-data value", "input", float, _all("auto"),
+    Setting("nodata", "No-data value", "input", float, _all("auto", **_for_microscopy(None)),
             "Pixels with this value in every band are ignored and come back as they were. "
             "'auto' recognises a border of 0 or of a large negative value.",
             choices=("auto", None)),
     Setting("alpha", "Alpha channel", "input", bool, _all("auto"),
             "Whether the last channel is opacity. 'auto' says yes for four channels.",
             choices=("auto",)),
-    Setting("frames", "Frames", "input", str, _all("smooth"),
+    Setting("frames", "Frames", "input", str, _in_air("smooth", underwater="smooth"),
             "How the frames of a stack share their estimate: changing smoothly and starting "
             "afresh at a cut, one for all, or not at all.",
             choices=("smooth", "shared", "independent")),
+    Setting("stack_axes", "Stack axes", "input", str, {"fluorescence": "auto"},
+            "The axes before the rows, apart from channels. Neighbouring planes are used along z, "
+            "never along t. 'auto' takes them from the file or the layer, or else uses none.",
+            choices=("auto", "t", "z", "tz", "zt")),
+    Setting("pixel_size", "Pixel size (µm)", "input", float, _for_microscopy("auto"),
+            "Width of a pixel in µm, for sizes that are given in µm. 'auto' takes it from the "
+            "file or the layer.",
+            low=1e-6, choices=("auto",)),
+    Setting("wavelengths", "Wavelengths (nm)", "input", tuple, _in_air("auto"),
+            "The centre of each band, so that haze falls with wavelength. 'auto' takes them from "
+            "the file.",
+            low=100, high=100_000, choices=("auto",)),
     Setting("workers", "Threads", "input", int, _all("auto"),
             "Number of threads; 'auto' uses every core. The result does not depend on it.",
             low=1, high=1024, choices=("auto",)),
@@ -64,17 +82,17 @@ _DECLARED = (
             "For the paper's finder: sky is brighter than this, on average.",
             low=0, high=1),
 
-    Setting("ground_levels", "Ground levels", "regions", int, _all(4),
+    Setting("ground_levels", "Ground levels", "regions", int, _in_air(4),
             "Number of dark-channel levels into which the ground is split.",
             low=1, high=5),
-    Setting("sky_levels", "Sky levels", "regions", int, _all(1),
+    Setting("sky_levels", "Sky levels", "regions", int, _in_air(1),
             "Number of dark-channel levels into which the sky is split.",
             low=1, high=5),
-    Setting("tidy_regions", "Tidy regions", "regions", bool, _all(True),
+    Setting("tidy_regions", "Tidy regions", "regions", bool, _in_air(True),
             "Make regions whole and move their borders onto edges. Off gives the paper's "
             "plain thresholds."),
 
-    Setting("airlight", "Airlight", "airlight", tuple, _in_air("auto"),
+    Setting("airlight", "Airlight", "airlight", tuple, _in_air("auto", underwater="auto"),
             "Colour of the haze, 0 to 1: one value, or one per channel. Fix it to give crops "
             "of one scene the same look.",
             low=0, high=1, choices=("auto",)),
@@ -93,6 +111,10 @@ _DECLARED = (
     Setting("rho", "Haze removed (ρ)", "transmission", float, {"fast": 1.3},
             "Larger values remove more haze and give a darker picture.",
             low=0, high=10),
+    Setting("angstrom", "Ångström exponent", "transmission", float, _in_air(1.0),
+            "How fast haze falls with wavelength, where wavelengths are known: 0 for fog, about 1 "
+            "for haze, 4 for pure air.",
+            low=0, high=4),
     Setting("sky_transmission", "Sky transmission", "transmission", str,
             {"regional": "closed_form"},
             "The sky's contrast prior: the most contrast that clips nothing, or a search that "
@@ -134,6 +156,19 @@ _DECLARED = (
     Setting("bilateral", "Bilateral pass", "refinement", bool, _he_and_du(False),
             "Smooth the refined transmission with a bilateral filter, as He's journal paper does."),
 
+    Setting("structure_size", "Largest structure", "recovery", float, {"fluorescence": "auto"},
+            "Width of the largest structure to keep; wider light is taken for haze. 'auto' "
+            "measures the sharp things in each channel.",
+            low=2, high=2000, choices=("auto",), in_microns=True),
+    Setting("resolution", "Resolution", "recovery", float, {"sectioning": 3.0},
+            "The microscope's resolution, 0.5 λ / NA. Finer detail is left as it is.",
+            low=0.5, high=50, in_microns=True),
+    Setting("passes", "Passes", "recovery", int, {"sectioning": 1},
+            "A second pass removes a strong background, and more of the faint signal.",
+            low=1, high=2),
+    Setting("red_compensation", "Red compensation", "recovery", float, {"underwater": 1.0},
+            "How much of a colour that the water has absorbed is restored from green.",
+            low=0, high=2),
     Setting("strength", "Strength", "recovery", float, _all(1.0),
             "From 0, which returns the input, to 1, fully cleared.",
             low=0, high=1),
@@ -144,7 +179,7 @@ _DECLARED = (
             "Brightness gain after recovery; 1 is none. 'auto' restores brightness and spares "
             "highlights.",
             low=0.01, high=100, choices=("auto",)),
-    Setting("luminance_only", "Luminance only", "recovery", bool, _all(False),
+    Setting("luminance_only", "Luminance only", "recovery", bool, _in_air(False),
             "Change brightness alone, so that every pixel keeps its hue and saturation."),
 
     Setting("white_balance", "White balance", "white_balance", str, {"regional": "limited"},

@@ -1,6 +1,7 @@
 """What one setting is: its declaration, and the checks that follow from it."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -9,6 +10,7 @@ from typing import Any
 from napari_dehaze.errors import DehazeError
 
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+_MICRONS = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(?:[uµμ]m|microns?)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,8 @@ class Setting:
 
     `kind` is float, int, bool, tuple (one or more numbers) or str (one of `choices` only).
     Besides a value of its kind, a setting takes any of its `choices`, which may include None.
-    `defaults` has an entry for each method that uses the setting.
+    `defaults` has an entry for each method that uses the setting. A length `in_microns` is a
+    number of pixels, or text such as "5 µm".
     """
 
     name: str
@@ -29,6 +32,7 @@ class Setting:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[str | None, ...] = ()
+    in_microns: bool = False
 
     def check(self, value: Any) -> Any:
         """Return `value` as plain Python, or raise an error that says what is accepted."""
@@ -38,6 +42,8 @@ class Setting:
                 return plain
             if plain is None and "auto" in self.choices:
                 return "auto"
+            if self.in_microns and (length := _MICRONS.fullmatch(plain or "")) and float(length[1]):
+                return f"{float(length[1]):.12g} µm"
         elif self.kind is bool:
             if isinstance(plain, bool):
                 return plain
@@ -81,6 +87,8 @@ class Setting:
             bool: ["True", "False"],
             str: [],
         }
+        if self.in_microns:
+            kinds[float] = [f"a number of pixels{limits}", "a length such as '5 um'"]
         return " or ".join(kinds[self.kind] + [repr(choice) for choice in self.choices])
 
     def _in_range(self, value: Any) -> bool:

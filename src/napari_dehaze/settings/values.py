@@ -46,8 +46,36 @@ class Settings(Mapping[str, Any]):
         """The values that differ from the method's defaults."""
         return {k: v for k, v in self.items() if v != SETTINGS[k].defaults[self.method]}
 
+    def in_pixels(self, name: str) -> float:
+        """A length that may have been given in µm."""
+        length, pixel, setting = self[name], self["pixel_size"], SETTINGS[name]
+        if not isinstance(length, str):
+            return length
+        if pixel == "auto":
+            raise DehazeError(
+                f"{name} is {length}, but the size of a pixel is not known. Give pixel_size in µm, "
+                f"or {name} in pixels."
+            )
+        pixels = float(length.split()[0]) / pixel
+        if not setting.low <= pixels <= setting.high:
+            raise DehazeError(
+                f"{name} is {length}, or {pixels:.3g} pixels of {pixel:g} µm. It must come to "
+                f"between {setting.low:g} and {setting.high:g} pixels: change it, or pixel_size."
+            )
+        return pixels
+
+    @property
+    def working_size(self) -> int | None:
+        """A method that works on the pixels themselves still has a small copy, to be judged by."""
+        return self.get("working_size", SETTINGS["working_size"].defaults["auto"])
+
     def replace(self, **values: Any) -> "Settings":
         return Settings(self.method, **(self._values | values))
+
+    def completed(self, stated: Mapping[str, Any]) -> "Settings":
+        """With what a file or a layer states, of the settings that nobody has changed."""
+        free = self.keys() - self.changed.keys()
+        return self.replace(**{name: stated[name] for name in stated.keys() & free})
 
     def for_method(self, method: str) -> "Settings":
         """Another method's settings, keeping the changed values that it also uses."""

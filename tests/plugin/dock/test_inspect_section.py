@@ -10,7 +10,7 @@ from scenes import as_bytes, hazy_scene
 
 from napari_dehaze import dehaze, psnr
 from napari_dehaze.review.session import Session
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 
 def arrangement(viewer):
@@ -55,8 +55,8 @@ def test_each_view_gives_the_arrangement_back(viewer, dock, hazy, settle):
 
     section.reference.value, section.view.value = reference, "all methods"
     settle(dock)
-    assert captions() == ["scene", "truth", *(f"scene by {method}" for method in METHODS)]
-    for row, method in enumerate(METHODS, 1):
+    assert captions() == ["scene", "truth", *(f"scene by {method}" for method in IN_AIR)]
+    for row, method in enumerate(IN_AIR, 1):
         expected = dehaze(hazy, method).image
         assert np.array_equal(viewer.layers[f"scene by {method}"].data, expected)
         score = float(section.scores.item(row, 1).text())

@@ -11,7 +11,7 @@ from qtpy.QtCore import Qt
 from scenes import AIRLIGHT
 
 from napari_dehaze import dehaze, find_sky
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 
 def follows_the_masks(dock, hazy):
@@ -109,7 +109,7 @@ def test_edits_survive_everything_but_reset(viewer, dock, hazy, settle):
     regions.paint((60, 120), 20)
     painted = sky.data.copy(), regions.data.copy()
     dock.more.form["ground_levels"].value = 2
-    for method in METHODS:
+    for method in IN_AIR:
         dock.method.value = method
         settle(dock)
         assert follows_the_masks(dock, hazy)

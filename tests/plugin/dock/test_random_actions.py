@@ -12,7 +12,7 @@ from napari.utils.notifications import ErrorNotification
 from napari_dehaze import dehaze
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.documents.reviews import ImageIdentity, save_review
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 ACTIONS, BETWEEN_CHECKS = 1000, 50
 
@@ -53,7 +53,7 @@ def actions_of(viewer, dock, chance):
         lambda: regions.table.selectRow(chance.randrange(5)): 4,
         press(*table_buttons): 5,
         choose(regions.strength, 0, 0.5): 1,
-        choose(dock.method, *METHODS): 2,
+        choose(dock.method, *IN_AIR): 2,
         choose(dock.strength["strength"], 0.3, 1): 2,
         choose(dock.more.form["ground_levels"], 2, 4): 1,
         press(inspection.stepper.next, inspection.stepper.previous): 4,

@@ -13,7 +13,7 @@ from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.outputs import shown
 from napari_dehaze.review import pipeline
 from napari_dehaze.review.live import STAGES
-from napari_dehaze.settings import METHODS
+from napari_dehaze.settings import IN_AIR
 
 HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
 MAPS = ("image", "dark_channel", "sky_mask", "regions", *HAZE_MAPS)
@@ -48,7 +48,7 @@ def test_every_method_gives_every_stage_in_the_same_layers(viewer, run_on, hazy,
     assert layers[1:] == [dock.live.layer(stage) for stage in STAGES]
     assert [layer.name for layer in layers if layer.visible] == ["scene", "scene dehazed"]
     image.name = "renamed"
-    for method in METHODS:
+    for method in IN_AIR:
         dock.method.value = method
         settle(dock)
         result = dehaze(hazy, method)

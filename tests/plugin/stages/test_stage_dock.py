@@ -14,7 +14,7 @@ from napari_dehaze import dehaze
 from napari_dehaze.api.dehazing import start
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.plugin.layers.metadata import record
-from napari_dehaze.settings import METHODS, Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 CHAIN = ["Dark channel", "Sky mask", "Regions", "Airlight", "Transmission", "Refine", "Recover"]
 STAGES = [*CHAIN, "White balance", "Depth"]
@@ -33,7 +33,7 @@ def test_chaining_gives_the_same_picture_as_one_click(viewer, hazy, run_stage, n
     run_stage("Dark channel", patch_size="9", working_size="64")
     run_stage("Sky mask", working_size="64")
     run_stage("Regions", ground_levels=2)
-    for method in METHODS:
+    for method in IN_AIR:
         settings = {"working_size": 64, "ground_levels": 2, "radius": 6, "strength": 0.9}
         settings |= {} if method == "fast" else {"patch_size": 9}
         expected = dehaze(hazy, method, **settings)
@@ -100,7 +100,7 @@ def given(image, method, **maps):
     return start(image, "auto", settings, Edits(**maps))
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", IN_AIR)
 def test_an_edited_scene_map_steers_depth_and_recovery(viewer, hazy, run_stage, method):
     viewer.add_image(hazy, name="photo")
     coarse = run_stage("Transmission", method)

@@ -23,6 +23,13 @@ def spacing_of(xml: str) -> dict[str, tuple[float, str]]:
     }
 
 
+def channel_names_of(xml: str) -> tuple[str, ...]:
+    """Nothing, unless every channel has a name."""
+    pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[0]
+    names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
+    return names if all(names) else ()
+
+
 def new_metadata(header: Header) -> dict[str, Any]:
     """What tifffile needs to write OME-XML of its own."""
     metadata: dict[str, Any] = {}

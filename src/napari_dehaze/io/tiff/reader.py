@@ -124,6 +124,7 @@ class _Contents:
             exif=exif.upright_exif(exif.exif_of_tiff(path, has_caption), height, width),
             xmp=exif.upright_xmp(xmp.encode() if isinstance(xmp, str) else xmp),
             dpi=tags.dpi_of(resolution),
+            channel_names=ome.channel_names_of(ome_xml) if ome_xml else (),
             spacing=ome.spacing_of(ome_xml) if ome_xml else tags.imagej_spacing_of(imagej, page),
             dropped=tuple(what for what, holds in dropped.items() if holds),
             misread=self._misread(samples),
