@@ -12,6 +12,9 @@ from napari_dehaze.io import atomic
 from napari_dehaze.io.documents import records
 from napari_dehaze.io.documents.recipes import to_recipe
 
+# What earlier releases lacked counts only once it is used, so that their runs resume.
+_ADDED_SETTINGS = ("feather", "wavelengths", "angstrom")
+
 
 class Ledger:
     """The run record of one output folder. With no folder, nothing is remembered."""
@@ -89,8 +92,8 @@ class Ledger:
 
 
 def _fingerprint(job: Job, options: Options) -> str:
-    # What earlier releases lacked counts only once it is used, so their runs resume.
-    recipe = dict(x for x in to_recipe(options.settings).items() if x != ("feather", "auto"))
+    unused = set(_ADDED_SETTINGS) - options.settings.changed.keys()
+    recipe = {k: v for k, v in to_recipe(options.settings).items() if k not in unused}
     masks = map(_stamp, (options.sky_mask, options.regions))
     request: list[object] = [recipe, options.channel_axis, *masks]
     if options.review:
