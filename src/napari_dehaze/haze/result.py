@@ -14,9 +14,9 @@ from napari_dehaze.settings import Settings
 class Result:
     """A dehazed image and the maps that explain it.
 
-    Maps have the image's shape without its channel axis. Each is computed from the input when it
-    is first read, so leave the input unchanged until then. For a dask or Zarr input they are dask
-    arrays.
+    Maps have the image's shape without its channel axis, unless the method has a value for each
+    channel. Each is computed from the input when it is first read, so leave the input unchanged
+    until then. For a dask or Zarr input they are dask arrays.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -33,7 +33,7 @@ class Result:
         return self._maps[name]
 
     def _compute(self, name: str) -> Any:
-        """The "image", a map, the "airlight" or the "value_range"."""
+        """The "image", a map, the "airlight", the "value_range" or the "structure_size"."""
         raise NotImplementedError
 
     @property
@@ -55,6 +55,11 @@ class Result:
     def value_range(self) -> tuple[float, float]:
         """The stored values that were taken for black and white."""
         return self._map("value_range")
+
+    @property
+    def structure_size(self) -> tuple[float, ...] | None:
+        """For "fluorescence": the largest structure kept in each channel, in pixels."""
+        return self._map("structure_size")
 
     @property
     def dark_channel(self) -> Any:
@@ -81,7 +86,10 @@ class Result:
 
     @property
     def transmission(self) -> Any:
-        """What recovery divides by: the scene's, held back and with the sky spared; float32."""
+        """What recovery divides by: the scene's, held back and with the sky spared; float32.
+
+        "underwater" and "sectioning" have one for each channel, so it has the image's shape.
+        """
         return self._map("transmission")
 
     @property
@@ -91,7 +99,11 @@ class Result:
 
     @property
     def veil(self) -> Any:
-        """The light that the haze adds, A·(1 − t), averaged over channels; float32, 0–1."""
+        """The light that the haze adds, A·(1 − t), averaged over channels; float32, 0–1.
+
+        For "fluorescence" and "sectioning" it has the image's shape, type and units, and the input
+        is `image` + `veil` wherever `image` is above 0.
+        """
         return self._map("veil")
 
     @property
@@ -113,6 +125,8 @@ class FrameResult(Result):
     def _compute(self, name: str) -> Any:
         if name == "airlight":
             return np.array(self._estimate.airlight)
+        if name == "structure_size":
+            return getattr(self._estimate, name, None)
         if name == "value_range":
             return self._estimate.scene.encoding.low, self._estimate.scene.encoding.high
         if (given := self._edits.final_mask(name, self._layout.size)) is not None:

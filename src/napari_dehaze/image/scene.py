@@ -1,8 +1,9 @@
 """The reduced working copy of a frame, on which the haze is estimated."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import unpacking_kernel
 from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted, shrink
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
 _SURVEY_SIZE = 200
+_DETAIL_SIDE = 768
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Scene:
     size: Size  # of the full frame
     encoding: Encoding
     peak: float  # the full frame's greatest value, 0–1
+    details: tuple[np.ndarray, ...] = ()  # for each band, a part of the frame as it is stored
 
     @classmethod
     def read(cls, pixels: np.ndarray, settings: Settings) -> "Scene":
@@ -60,6 +63,8 @@ class Scene:
         if scene is None:
             survey = Survey.of(pixels, (0, 0), size, grid, encoding)
             scene = cls.assemble([survey], size, pixels.dtype, encoding, settings)
+        if settings.method in FOR_MICROSCOPY:  # where a few bright spots are the usual thing
+            return scene.with_details(pixels)
         if settings["value_range"] == "auto" and pixels.dtype != np.uint8:
             scene.encoding.warn_if_outliers_decided(scene.planes)
         return scene
@@ -112,6 +117,22 @@ class Scene:
         in_spans(lambda *part: unpack(rows, low, span, planes, *part), height, rows.size)
         peak = min(max((most - encoding.low) / (encoding.high - encoding.low), 0), 1)
         return cls(planes, None, (height, width), encoding, peak)
+
+    def with_details(self, frame: Any, read: Callable[[list[Any]], list[Any]] = list) -> "Scene":
+        """With each band's busiest part, for a method that measures what the working copy blurs."""
+        from scipy.ndimage import gaussian_filter, uniform_filter
+
+        size, parts = np.array(frame.shape[:2]), []
+        for plane in self.planes:
+            top, left = 0, 0
+            if max(size) > _DETAIL_SIDE:
+                side = max(_DETAIL_SIDE * max(self.grid) // max(size), 1)
+                busy = uniform_filter(np.abs(plane - gaussian_filter(plane, 2)), side)
+                cell = np.array(np.unravel_index(busy.argmax(), self.grid))
+                corner = ((cell + 0.5) * size / self.grid - _DETAIL_SIDE / 2).astype(int)
+                top, left = np.minimum(corner, size - _DETAIL_SIDE).clip(0).tolist()
+            parts.append(frame[top : top + _DETAIL_SIDE, left : left + _DETAIL_SIDE])
+        return replace(self, details=tuple(map(np.array, read(parts))))
 
     @property
     def grid(self) -> Size:

@@ -9,12 +9,28 @@ from napari_dehaze.image.scene import Scene
 from napari_dehaze.methods.auto import Auto
 from napari_dehaze.methods.dark_channel import DarkChannel
 from napari_dehaze.methods.fast import Fast
+from napari_dehaze.methods.fluorescence import Fluorescence
 from napari_dehaze.methods.regional import Regional
+from napari_dehaze.methods.sectioning import Sectioning
+from napari_dehaze.methods.underwater import Underwater
 from napari_dehaze.settings import Settings
 
-__all__ = ["Estimate", "estimate"]
+__all__ = ["Estimate", "class_of", "estimate"]
 
-_CLASSES = {"auto": Auto, "dark_channel": DarkChannel, "fast": Fast, "regional": Regional}
+_CLASSES = {
+    "auto": Auto,
+    "dark_channel": DarkChannel,
+    "fast": Fast,
+    "regional": Regional,
+    "fluorescence": Fluorescence,
+    "sectioning": Sectioning,
+    "underwater": Underwater,
+}
+
+
+def class_of(method: str) -> type[Estimate]:
+    """What says which maps a method has, before anything is estimated."""
+    return _CLASSES[method]
 
 
 def estimate(

@@ -52,7 +52,7 @@ def dehaze_levels(
     layouts = [Layout.of(level.shape, layout.channel_axis) for level in levels]
     pixels = [as_frames(*pair) for pair in zip(levels, layouts, strict=True)]
     source = _quickest(layouts, settings.working_size) if quick else 0
-    frames = Frames(pixels[source], settings, layout.size, sampled=quick)
+    frames = Frames(pixels[source], settings, pixels[0], sampled=quick)
     timeline = Timeline(frames, settings, edits, previous.timeline if previous else None)
     return [StackResult(*pair, timeline, lazy=True) for pair in zip(pixels, layouts, strict=True)]
 

@@ -18,7 +18,7 @@ from napari_dehaze.kernels.shrink import Size, fitted
 from napari_dehaze.progress import report
 from napari_dehaze.scale import shots
 from napari_dehaze.scale.recent import Recent
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
 Index = tuple[int, ...]
 
@@ -31,17 +31,20 @@ _READING_SETTINGS = ("working_size", "value_range", "nodata", "alpha")
 class Frames:
     """`pixels` is a dask array, a NumPy array or a video, as (..., rows, columns, channels).
 
-    It may be a reduced copy of frames of `size`. With `sampled`, the value range of a stack that
+    It may be a reduced copy of the frames `finest`. With `sampled`, the value range of a stack that
     is not in memory is inferred from a few of its frames.
     """
 
     def __init__(
-        self, pixels: Any, settings: Settings, size: Size | None = None, sampled: bool = False
+        self, pixels: Any, settings: Settings, finest: Any = None, sampled: bool = False
     ) -> None:
         self.pixels, self._settings = pixels, settings
         self.leading: Index = tuple(pixels.shape[:-3])
-        self.size: Size = size or pixels.shape[-3:-1]
+        self._finest = pixels if finest is None else finest
+        self.size: Size = self._finest.shape[-3:-1]
         self.is_single = math.prod(self.leading) == 1
+        self._has_details = settings.method in FOR_MICROSCOPY
+        sampled = sampled or self._has_details  # Those methods use the range for display alone.
         self._sampled = sampled and not isinstance(pixels, np.ndarray)
         values = math.prod(fitted(self.size, settings.working_size)) * pixels.shape[-1]
         self.kept = min(max(_SCENE_VALUES_KEPT // values, 1), 3 * shots.REACH)
@@ -53,7 +56,10 @@ class Frames:
 
     def suits(self, settings: Settings) -> bool:
         """Whether these settings give the same working copies."""
-        return all(settings.get(name) == self._settings.get(name) for name in _READING_SETTINGS)
+        same_needs = self._has_details == (settings.method in FOR_MICROSCOPY)
+        return same_needs and all(
+            settings.get(name) == self._settings.get(name) for name in _READING_SETTINGS
+        )
 
     def scene(self, index: Index) -> Scene:
         """The frame's working copy, the same however its pixels are chunked."""
@@ -81,6 +87,8 @@ class Frames:
                     partial(Survey.of, size=size, grid=grid, encoding=encoding), frame
                 )
                 scene = Scene.assemble(surveys, size, frame.dtype, encoding, settings)
+        if self._has_details and (frame.shape[:2] != self.size or not scene.details):
+            scene = scene.with_details(self._finest[index], self.compute)
         return replace(scene, size=self.size)
 
     def value_range(self) -> Any:

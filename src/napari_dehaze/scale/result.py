@@ -41,6 +41,8 @@ class StackResult(Result):
                 return tuple(map(float, known))
             encoding = self.estimate_at((0,) * len(layout.leading)).scene.encoding
             return encoding.low, encoding.high
+        if name == "structure_size":
+            return getattr(self.estimate_at((0,) * len(layout.leading)), name, None)
         if name == "airlight":
             return self._airlight()
         if (given := self._given(name)) is not None:

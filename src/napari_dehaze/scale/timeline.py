@@ -68,7 +68,7 @@ class Timeline:
         if self.frames.is_single or self.settings.get("frames") == "independent":
             return alone
         if self.method.serves_stack:
-            pooled = alone.pooled([self._anchor(at) for at in self._anchor_weights(index)])
+            pooled = alone.pooled([self._anchor(at) for at in self._inner_frames()])
             return self._start("pinned", index, edits, alone, pooled)
         # What was painted on this frame alone must not be blended away, so its anchors get it too.
         painted: dict[str, Any] = {}
@@ -106,9 +106,15 @@ class Timeline:
         self._latest.put((role, index), started)
         return started
 
+    def _inner_frames(self) -> list[Index]:
+        """A few, spread over every axis; not the ends, where a z-stack is out of focus."""
+        counts = np.array(self.frames.leading)
+        places = (np.arange(_SHARED_ANCHORS) + 0.5) / _SHARED_ANCHORS
+        return list(dict.fromkeys(tuple((place * counts).astype(int).tolist()) for place in places))
+
     def _anchor_weights(self, index: Index) -> dict[Index, float]:
         leading = self.frames.leading
-        if self.settings.get("frames", "shared") == "shared":
+        if self.settings["frames"] == "shared":
             chosen = spread(math.prod(leading), _SHARED_ANCHORS)
             return {tuple(map(int, np.unravel_index(n, leading))): 1 / len(chosen) for n in chosen}
         axis = next(axis for axis, count in enumerate(leading) if count > 1)

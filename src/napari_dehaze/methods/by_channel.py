@@ -1,0 +1,85 @@
+"""What the microscopy methods share: each channel alone loses a veil, at full resolution."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.kernels.shrink import Size
+from napari_dehaze.stages.microscopy.envelope import Plane
+
+
+class ByChannel(Estimate):
+    serves_stack = True
+
+    def summary(self) -> str:
+        """What was used, in a line."""
+        raise NotImplementedError
+
+    def draw_channel(
+        self, name: str, channel: int, planes: Sequence[Plane], origin: Size, size: Size
+    ) -> np.ndarray:
+        """One of `layers` for the first of `planes`. The others lie beside it in a z-stack."""
+        raise NotImplementedError
+
+    def draw(
+        self, name: str, block: np.ndarray, origin: Size, size: Size, beside: Sequence[np.ndarray]
+    ) -> np.ndarray | None:
+        if not self.has_bands(name):
+            return None
+        out = np.array(block) if name in self.pictures else np.ones(block.shape, np.float32)
+        for channel, planes in enumerate(zip(*map(self._channels, (block, *beside)), strict=True)):
+            if name not in ("image", "veil"):
+                out[..., channel] = self.draw_channel(name, channel, planes, origin, size)
+                continue
+            values, gaps = planes[0]
+            light = self.draw_channel("veil", channel, planes, origin, size)
+            veil = stored(light * np.float32(self["strength"]), block.dtype)
+            if gaps is not None:
+                veil[gaps] = 0
+            out[..., channel] = veil if name == "veil" else _without(veil, values)
+        if name == "image":
+            self.scene.encoding.avoid_nodata(out, block)
+        return out
+
+    def details(self) -> Iterator[np.ndarray]:
+        """Each channel's busiest part at full resolution, as floats with NaN in the gaps."""
+        for channel, part in enumerate(self.scene.details):
+            values, gaps = list(self._channels(part))[channel]
+            yield np.where(False if gaps is None else gaps, np.nan, values.astype(float))
+
+    def scale_of(self, size: Size) -> float:
+        return max(size) / max(self.scene.size)
+
+    def lengths(self, pixels: Sequence[float]) -> str:
+        """In pixels, and in µm if those are known."""
+        text = ", ".join(f"{each:.4g}" for each in pixels) + " px"
+        if (pixel := self["pixel_size"]) != "auto":
+            text += " (" + ", ".join(f"{each * pixel:.3g}" for each in pixels) + " µm)"
+        return text
+
+    def _channels(self, block: np.ndarray) -> Iterator[Plane]:
+        """A gap in one channel is none in another."""
+        encoding = self.scene.encoding
+        for values in np.moveaxis(encoding.bands(block), -1, 0):
+            found = [~np.isfinite(values)] if values.dtype.kind == "f" else []
+            found += [values == encoding.nodata] if encoding.nodata is not None else []
+            found += [block[..., -1] == 0] if encoding.has_alpha else []
+            gaps = np.logical_or.reduce(found)
+            yield values, gaps if gaps.any() else None
+
+
+def stored(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The nearest values that the type holds."""
+    if dtype.kind == "f":
+        return values.clip(np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype, copy=False)
+    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    # The float32 nearest to a large integer type's limit lies beyond that limit.
+    return np.rint(values.clip(low, np.nextafter(np.float32(high + 0.5), 0))).astype(dtype)
+
+
+def _without(veil: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """J = I − V. Noise below the veil ends at 0 in every type, so that all types agree."""
+    if values.dtype.kind == "b":
+        return values & ~veil
+    return values - np.fmin(veil, np.maximum(values, 0))
