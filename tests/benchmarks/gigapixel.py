@@ -57,23 +57,27 @@ def write_tiff(path, side):
     )
 
 
-def measure(suffix, megapixels, parent):
+def watched_run(source, target, *flags):
     """Seconds and peak resident bytes of one run, in a process of its own."""
+    command = [sys.executable, "-m", "napari_dehaze", "run", source, "-o", target, *flags]
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+    if process.returncode or not target.exists():
+        sys.exit("The run failed.")
+    return time.perf_counter() - start, peak
+
+
+def measure(suffix, megapixels, parent):
     folder = Path(tempfile.mkdtemp(dir=parent))
     try:
         source, target = folder / f"in{suffix}", folder / f"out{suffix}"
         write = write_zarr if suffix == ".zarr" else write_tiff
         write(source, round(math.sqrt(megapixels * 1e6)))
-        command = [sys.executable, "-m", "napari_dehaze", "run", source, "-o", target]
-        start, peak = time.perf_counter(), 0
-        with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    peak = max(peak, process.memory_info().rss)
-                time.sleep(0.01)
-        if process.returncode or not target.exists():
-            sys.exit("The run failed.")
-        return time.perf_counter() - start, peak
+        return watched_run(source, target)
     finally:
         shutil.rmtree(folder)
 

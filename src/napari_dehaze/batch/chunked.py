@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
+from napari_dehaze.batch.summaries import facts_of, sheet_of
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.result import FrameResult
@@ -67,11 +68,7 @@ def dehaze_chunked(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
         write_maps(job, shown, header, results, overwrite)
         lost = _write(target, dehazed, header, settings, overwrite)
     middle = results[0].estimate_at(tuple(count // 2 for count in layout.leading))
-    return {
-        "airlight": np.round(middle.airlight, 6).tolist(),
-        "value_range": list(results[0].value_range),
-        "notes": lost,
-    }
+    return facts_of(middle) | {"value_range": list(results[0].value_range), "notes": lost}
 
 
 def write_maps(
@@ -133,19 +130,18 @@ def _write(
         partial.mkdir()
         check_workers_see(partial)
         is_ome = path.stem.lower().endswith(".ome")
-        write_zarr(partial.absolute(), image, settings["workers"], must_be_ome=is_ome)
+        names = [{"label": name} for name in header.channel_names]
+        write_zarr(partial.absolute(), image, settings["workers"], is_ome, names)
     lost = [what for key, what in _LOST_IN_ZARR.items() if getattr(header, key)]
     return [*header.dropped, *lost, *["the no-data mark"] * (header.nodata is not None)]
 
 
 def _sheet(image: Pyramid, result: StackResult) -> np.ndarray:
     """The stages of the middle frame, on a thinned copy."""
-    from napari_dehaze.io.sheet import stage_sheet
-
     layout = Layout.of(image.levels[0].shape, image.channel_axis)
     middle = tuple(count // 2 for count in layout.leading)
     step = math.ceil(max(layout.size) / _SHEET_SIZE)
     thinned = layout.to_frames(image.levels[0])[middle][::step, ::step]
     (pixels,) = compute([thinned], "Reading", result.settings["workers"])
     small = FrameResult(pixels, Layout(pixels.shape, 2), result.estimate_at(middle), Edits())
-    return stage_sheet(pixels, small)
+    return sheet_of(pixels, small)

@@ -9,6 +9,7 @@ from napari_dehaze.api.dehazing import result_for
 from napari_dehaze.api.metrics import average_gradient, entropy
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
+from napari_dehaze.batch.summaries import facts_of, sheet_of
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import Layout
@@ -41,9 +42,7 @@ def dehaze_image(job: Job, options: Options, edits: Edits, measure: bool) -> dic
     for name, path in job.maps.items():
         report(f"Writing {name}")
         if name == "sheet":
-            from napari_dehaze.io.sheet import stage_sheet
-
-            sheet = stage_sheet(frames[middle], result.frame(middle) if middle else result)
+            sheet = sheet_of(frames[middle], result.frame(middle) if middle else result)
             write_image(path, sheet, overwrite=options.overwrite)
         else:
             values = getattr(result, name)
@@ -54,10 +53,7 @@ def dehaze_image(job: Job, options: Options, edits: Edits, measure: bool) -> dic
                 like = header.for_map(values, layout.channel_axis)
             write_image(path, values, like, overwrite=options.overwrite)
 
-    facts: dict[str, Any] = {
-        "airlight": np.asarray(result.airlight[middle], float).round(6).tolist(),
-        "value_range": list(result.value_range),
-    }
+    facts = facts_of(result.estimate_at(middle)) | {"value_range": list(result.value_range)}
     if measure:
         facts["metrics"] = {
             "input": _metrics(frames[middle], result.value_range),

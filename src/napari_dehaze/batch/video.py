@@ -9,6 +9,7 @@ import numpy as np
 from napari_dehaze.batch.chunked import write_maps
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
+from napari_dehaze.batch.summaries import facts_of
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.maps import render
 from napari_dehaze.image.layout import Layout
@@ -44,7 +45,7 @@ def dehaze_video(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
             results = dehaze_levels([frames], layout, settings, edits)
             write_maps(job, pyramid_of([frames], header), header, results, options.overwrite)
         timeline = Timeline(Frames(video, settings), settings, edits)
-        airlight = np.zeros(3)
+        airlight, facts = np.zeros(3), facts_of(timeline.estimate_at((0,)))
 
         def dehazed() -> Iterator[np.ndarray]:
             for number in range(len(video)):
@@ -55,7 +56,7 @@ def dehaze_video(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
 
         with atomic.writing(job.target, options.overwrite) as partial:
             lost = rewrite_video(video, partial, dehazed())
-    return {
+    return facts | {
         "airlight": airlight.round(6).tolist(),
         "value_range": list(settings["value_range"]),
         "frames": len(video),

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from napari_dehaze.batch import current_source
-from napari_dehaze.batch.jobs import Job, Options, Outcome
+from napari_dehaze.batch.jobs import MAPS, Job, Options, Outcome
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.masks import read_regions, read_sky_mask
 from napari_dehaze.progress import Cancelled
@@ -41,10 +41,25 @@ def read_masks(options: Options) -> dict[str, Any]:
     return {name: read(path) for name, read in readers.items() if (path := getattr(options, name))}
 
 
+def maps_of(method: str) -> tuple[str, ...]:
+    """Those of `MAPS` that the method has."""
+    from napari_dehaze.methods import class_of
+
+    return tuple(name for name in MAPS if name in (*class_of(method).layers, "sheet"))
+
+
 def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
     from napari_dehaze.haze.edits import Edits
 
-    edits = Edits(**read_masks(options))
+    method = options.settings.method
+    layers = maps_of(method)
+    if (masks := read_masks(options)) and "regions" not in layers:
+        raise DehazeError(f"Method {method!r} uses no masks. Leave out --sky-mask and --regions.")
+    edits = Edits(**masks)
+    if lacking := [name for name in job.maps if name not in layers]:
+        raise DehazeError(
+            f"Method {method!r} has no map {lacking[0]}. Choose from {', '.join(layers)}."
+        )
     job = replace(job, maps={name: path for name, path in job.maps.items() if options.wants(path)})
     if job.kind == "image":
         from napari_dehaze.batch.image import dehaze_image

@@ -11,7 +11,9 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.settings import METHODS, SETTINGS, Settings
 from napari_dehaze.settings.declaration import Setting
 
-_IN_ASCII = str.maketrans({"%": "%%", "×": "x", "–": "-", "’": "'"})
+_IN_ASCII = str.maketrans(
+    {"%": "%%", "×": "x", "–": "-", "’": "'", "µ": "u", "Å": "A", "ö": "o", "λ": "wavelength"}
+)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +22,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--method",
         choices=METHODS,
-        help="auto (the default) needs no tuning; the others follow He, Liu and Du",
+        help="auto (the default) needs no tuning; the next three follow He, Liu and Du; "
+        "fluorescence is for measuring and sectioning for looking",
     )
     group.add_argument(
         "--recipe", type=Path, metavar="FILE", help="saved settings, which flags override"
@@ -62,7 +65,8 @@ def _form(setting: Setting) -> dict[str, Any]:
         return {"action": argparse.BooleanOptionalAction}
     words = "{" + ",".join(map(str, setting.choices)) + "}"
     metavars: dict[type, str] = {int: "N", float: "X", tuple: "X,X", str: words}
-    return {"type": _parser_of(setting), "metavar": metavars[setting.kind]}
+    metavar = "X[um]" if setting.in_microns else metavars[setting.kind]
+    return {"type": _parser_of(setting), "metavar": metavar}
 
 
 def _parser_of(setting: Setting) -> Callable[[str], Any]:

@@ -52,8 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--maps",
         nargs="*",
         metavar="MAP",
-        help=f"also write these beside each output, or with no names all: {', '.join(MAPS)}. "
-        "Maps are lossless TIFF; the sheet is one captioned picture of the stages",
+        help="also write these beside each output, or with no names all that the method has: "
+        f"{', '.join(MAPS)}. Maps are lossless TIFF; the sheet is one picture of the stages",
     )
     add("--sky-mask", type=Path, metavar="FILE", help="your own sky mask, white for sky")
     add("--regions", type=Path, metavar="FILE", help="your own regions, a number or colour each")
@@ -108,7 +108,7 @@ def main(args: argparse.Namespace) -> int:
         args.inputs,
         args.output,
         recursive=args.recursive,
-        maps=_map_names(args.maps),
+        maps=_map_names(args.maps, options.settings.method),
         format=args.format,
         protected=filter(None, (args.sky_mask, args.regions, args.recipe)),
         review=args.review,
@@ -117,7 +117,7 @@ def main(args: argparse.Namespace) -> int:
     if batch.skipped:
         names = ", ".join(path.name for path in batch.skipped)
         say(f"Skipping {textwrap.shorten(names, 200)}", sys.stdout)
-    counts = Counter[str]()
+    counts, advised = Counter[str](), set[str]()
     with (
         _stopping_cleanly(),
         explaining_compilation(),
@@ -127,6 +127,11 @@ def main(args: argparse.Namespace) -> int:
         for outcome in outcomes:
             counts[outcome.status] += 1
             _tell(outcome)
+            if (method := outcome.facts.get("looks_like")) and method not in advised:
+                from napari_dehaze.methods.choosing import advice
+
+                say(f"note: {outcome.job.source}: {advice(method)} Try --method {method}.")
+                advised.add(method)
     if batch.folder:
         say(batch.summary(counts), sys.stdout)
     return 1 if counts["failed"] else 0
@@ -138,11 +143,13 @@ def channel_axis(text: str) -> ChannelAxis:
     return None if text.lower() == "none" else int(text)
 
 
-def _map_names(words: list[str] | None) -> tuple[str, ...]:
+def _map_names(words: list[str] | None, method: str) -> tuple[str, ...]:
+    from napari_dehaze.batch.work import maps_of
+
     if words is None:
         return ()
     names = " ".join(words).lower().replace(",", " ").replace("-", "_").split()
-    return MAPS if names in ([], ["all"]) else tuple(names)
+    return maps_of(method) if names in ([], ["all"]) else tuple(names)
 
 
 def _tell(outcome: Outcome) -> None:
@@ -151,7 +158,10 @@ def _tell(outcome: Outcome) -> None:
         say(f"error: {outcome.message}")
     elif outcome.status == "done":
         low, high = facts["value_range"]
-        used = f"value range {low:g} to {high:g}" + (f", review {job.review}" if job.review else "")
+        used = f"value range {low:g} to {high:g}"
+        if sizes := facts.get("structure_size"):
+            used = f"largest structure {', '.join(f'{size:.4g}' for size in sizes)} px"
+        used += f", review {job.review}" if job.review else ""
         say(f"{job.source} -> {job.target} ({used})", sys.stdout)
     if outcome.notes:
         say(f"note: {job.target} has lost {'; '.join(outcome.notes)}.")

@@ -122,6 +122,10 @@ class FrameResult(Result):
         self._edits = edits
         self._pixels, self._layout, self._estimate = pixels, layout, estimate
 
+    def estimate_at(self, index: tuple[int, ...]) -> Estimate:
+        """As for a stack, though there is only one."""
+        return self._estimate
+
     def _compute(self, name: str) -> Any:
         if name == "airlight":
             return np.array(self._estimate.airlight)

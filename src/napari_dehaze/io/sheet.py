@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -95,6 +95,26 @@ def stage_sheet(image: np.ndarray, result: "Result", name: str = "Input") -> np.
             (f"Recovered ({result.settings.method})", photograph(result.image)),
         ]
     )
+
+
+def maps_sheet(
+    image: np.ndarray, result: "Result", maps: Mapping[str, np.ndarray], pictures: Collection[str]
+) -> np.ndarray:
+    """The same for a method's own `maps`, of which `pictures` are in the image's units."""
+    # Microscopes seldom fill their range, so each channel is shown up to its own peak.
+    peaks = np.nanmax(_thinned(image, _CELL_SIDE), axis=(0, 1)).astype(np.float32)
+    is_photograph = "airlight" in result.settings
+    cells = []
+    for name, values in {"input": image, **maps}.items():
+        limits: Range = (0, float(values.max()) or 1) if name == "depth" else (0, 1)
+        if name == "input" or name in pictures:
+            limits = result.value_range if is_photograph else limits
+            values = values if is_photograph else values / np.where(peaks > 0, peaks, 1)
+        if values.ndim == 3 and values.shape[2] > 1:
+            values = values[..., [1, 0, 1] if values.shape[2] == 2 else [0, 1, 2]]
+        caption = f"recovered ({result.settings.method})" if name == "image" else name
+        cells.append((caption.replace("_", " ").capitalize(), thumbnail(values, limits)))
+    return captioned_grid(cells)
 
 
 def _thinned(image: np.ndarray, side: int) -> np.ndarray:

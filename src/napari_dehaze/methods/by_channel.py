@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.stages.microscopy.envelope import Plane
 
@@ -27,25 +28,40 @@ class ByChannel(Estimate):
     ) -> np.ndarray | None:
         if not self.has_bands(name):
             return None
-        out = np.array(block) if name in self.pictures else np.ones(block.shape, np.float32)
-        for channel, planes in enumerate(zip(*map(self._channels, (block, *beside)), strict=True)):
-            if name not in ("image", "veil"):
-                out[..., channel] = self.draw_channel(name, channel, planes, origin, size)
+        return self.draw_channels(list(range(block.shape[-1])), name, block, origin, size, beside)
+
+    def draw_channels(
+        self,
+        channels: list[int],
+        name: str,
+        block: np.ndarray,
+        origin: Size,
+        size: Size,
+        beside: Sequence[np.ndarray],
+    ) -> np.ndarray:
+        """Some of the channels of what `draw` gives. Alpha is copied, or is 1 in a map."""
+        source = block[..., channels]
+        out = source.copy() if name in self.pictures else np.ones(source.shape, np.float32)
+        for place, channel in enumerate(channels):
+            if channel == len(self.scene.planes):
                 continue
-            values, gaps = planes[0]
-            light = self.draw_channel("veil", channel, planes, origin, size)
-            veil = stored(light * np.float32(self["strength"]), block.dtype)
-            if gaps is not None:
-                veil[gaps] = 0
-            out[..., channel] = veil if name == "veil" else _without(veil, values)
+            planes = [self._plane(each, channel) for each in (block, *beside)]
+            (values, gaps), stage = planes[0], "veil" if name == "image" else name
+            with using_workers(self.settings["workers"]):
+                drawn = self.draw_channel(stage, channel, planes, origin, size)
+            if stage == "veil":
+                drawn = stored(drawn * np.float32(self["strength"]), block.dtype)
+                if gaps is not None:
+                    drawn[gaps] = 0
+            out[..., place] = _without(drawn, values) if name == "image" else drawn
         if name == "image":
-            self.scene.encoding.avoid_nodata(out, block)
+            self.scene.encoding.avoid_nodata(out, source)
         return out
 
     def details(self) -> Iterator[np.ndarray]:
         """Each channel's busiest part at full resolution, as floats with NaN in the gaps."""
         for channel, part in enumerate(self.scene.details):
-            values, gaps = list(self._channels(part))[channel]
+            values, gaps = self._plane(part, channel)
             yield np.where(False if gaps is None else gaps, np.nan, values.astype(float))
 
     def scale_of(self, size: Size) -> float:
@@ -58,15 +74,14 @@ class ByChannel(Estimate):
             text += " (" + ", ".join(f"{each * pixel:.3g}" for each in pixels) + " µm)"
         return text
 
-    def _channels(self, block: np.ndarray) -> Iterator[Plane]:
+    def _plane(self, block: np.ndarray, channel: int) -> Plane:
         """A gap in one channel is none in another."""
-        encoding = self.scene.encoding
-        for values in np.moveaxis(encoding.bands(block), -1, 0):
-            found = [~np.isfinite(values)] if values.dtype.kind == "f" else []
-            found += [values == encoding.nodata] if encoding.nodata is not None else []
-            found += [block[..., -1] == 0] if encoding.has_alpha else []
-            gaps = np.logical_or.reduce(found)
-            yield values, gaps if gaps.any() else None
+        encoding, values = self.scene.encoding, block[..., channel]
+        found = [~np.isfinite(values)] if values.dtype.kind == "f" else []
+        found += [values == encoding.nodata] if encoding.nodata is not None else []
+        found += [block[..., -1] == 0] if encoding.has_alpha else []
+        gaps = np.logical_or.reduce(found)
+        return values, gaps if gaps.any() else None
 
 
 def stored(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

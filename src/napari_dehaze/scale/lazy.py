@@ -13,6 +13,7 @@ from napari_dehaze.haze.maps import dtype_of, render
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.chunks import in_blocks
 from napari_dehaze.methods import Estimate
+from napari_dehaze.methods.by_channel import ByChannel
 from napari_dehaze.scale.timeline import Timeline
 
 
@@ -49,18 +50,25 @@ def lazy_map(name: str, pixels: Any, timeline: Timeline) -> Any:
         for sides, margin in zip(blocks.chunks, margins, strict=True)
     )
     axes = pixels.ndim - (not timeline.method.has_bands(name))
-    values = blocks.map_blocks(
-        _render_block,
-        _sent_once(estimates),
-        name,
-        _sent_once([list(accumulate(sides, initial=0)) for sides in chunks[:-1]]),
-        margins,
-        chunks=chunks[:axes],
-        drop_axis=list(range(axes, pixels.ndim)),
-        meta=np.empty((0,) * axes, dtype_of(name, timeline.method, pixels.dtype)),
-        name=_unique(name),
-    )
-    return values.rechunk(pixels.chunks[:axes])
+    edges = [list(accumulate(sides, initial=0)) for sides in chunks[:-1]]
+    arguments = _sent_once(estimates), name, _sent_once(edges), margins
+
+    def rendered(channel: int | None) -> Any:
+        values = blocks.map_blocks(
+            _render_block,
+            *arguments,
+            channel,
+            chunks=chunks[:axes] if channel is None else (*chunks[:-1], (1,)),
+            drop_axis=list(range(axes, pixels.ndim)),
+            meta=np.empty((0,) * axes, dtype_of(name, timeline.method, pixels.dtype)),
+            name=_unique(name),
+        )
+        return values.rechunk(pixels.chunks[:-1] + values.chunks[pixels.ndim - 1 :])
+
+    if issubclass(timeline.method, ByChannel) and axes == pixels.ndim:
+        # A layer or a TIFF page that shows one channel then pays for one.
+        return da.concatenate(list(map(rendered, range(pixels.shape[-1]))), axis=-1)
+    return rendered(None)
 
 
 def _margins(name: str, pixels: Any, timeline: Timeline) -> tuple[int, ...]:
@@ -95,6 +103,7 @@ def _render_block(
     name: str,
     edges: list[list[int]],
     margins: tuple[int, ...],
+    channel: int | None,
     block_id: tuple[int, ...] = (),
 ) -> np.ndarray:
     """`edges` are where the frames are cut along each axis, before `margins` are added."""
@@ -112,7 +121,12 @@ def _render_block(
             centres = (np.array(index) + 0.5) / leading
             estimate = estimate.estimate_at(tuple((centres * estimate.frames.leading).astype(int)))
         own, *beside = (block[tuple(map(sub, at, corner))] for at in (index, *planes))
-        rendered.append(render(name, estimate, own, (top, left), (height, width), beside)[inner])
+        place = (top, left), (height, width)
+        if channel is not None and isinstance(estimate, ByChannel):
+            values = estimate.draw_channels([channel], name, own, *place, beside)
+        else:
+            values = render(name, estimate, own, *place, beside)
+        rendered.append(values[inner])
     stacked = rendered[0] if len(rendered) == 1 else np.stack(rendered)
     return stacked.reshape((*(stops - starts)[:-2], *rendered[0].shape))
 

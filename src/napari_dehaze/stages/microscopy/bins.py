@@ -33,7 +33,7 @@ class Bins:
         else:
             plane, counts = np.where(gaps, 0, plane), self._sums(~gaps)
         with np.errstate(invalid="ignore", over="ignore"):
-            return (self._sums(plane) / counts).astype(np.float32, order="C")
+            return np.divide(self._sums(plane), counts, dtype=np.float32)
 
     def blurred(self, values: np.ndarray) -> np.ndarray:
         """NaN is left out of the mean, and stays only where nothing else is near."""
@@ -56,12 +56,13 @@ class Bins:
         return np.arange(-(self.origin[axis] % self.side), self.shape[axis], self.side).clip(0)
 
     def _sums(self, plane: np.ndarray) -> np.ndarray:
+        """Every n-th line at a time, which is several times quicker than np.add.reduceat."""
         for axis in (0, 1):
-            # Whole rows at a time, which is several times quicker than np.add.reduceat.
-            sums = np.zeros((len(self._starts(axis)), plane.shape[1]))
+            shape = [*plane.shape[:axis], len(self._starts(axis)), *plane.shape[axis + 1 :]]
+            sums = np.zeros(shape, np.result_type(plane, np.float32))
             for step in range(self.side):
                 first = (self.origin[axis] % self.side + step) // self.side
-                rows = plane[step :: self.side]
-                sums[first : first + len(rows)] += rows
-            plane = sums.T
+                lines = plane.swapaxes(0, axis)[step :: self.side]
+                sums.swapaxes(0, axis)[first : first + len(lines)] += lines
+            plane = sums
         return plane
