@@ -46,6 +46,9 @@ contributions:
     - id: napari-dehaze.write_image
       title: Write an image
       python_name: napari_dehaze.plugin.files.writer:write_image_layer
+    - id: napari-dehaze.write_channels
+      title: Write channels
+      python_name: napari_dehaze.plugin.files.writer:write_channel_layers
     - id: napari-dehaze.write_labels
       title: Write labels
       python_name: napari_dehaze.plugin.files.writer:write_labels_layer
@@ -58,6 +61,9 @@ contributions:
     - id: napari-dehaze.grey_hills
       title: Grey hills sample
       python_name: napari_dehaze.plugin.files.samples:grey_hills
+    - id: napari-dehaze.cells
+      title: Cells sample
+      python_name: napari_dehaze.plugin.files.samples:cells
 
   # napari asks which plugin to use whenever two claim a name, so PNG, JPEG and TIFF are left out.
   readers:
@@ -75,6 +81,10 @@ contributions:
       display_name: image with its metadata
       layer_types: [image]
       filename_extensions: [.tif, .tiff, .png, .jpg, .jpeg, .webp, .bmp, .heic]
+    - command: napari-dehaze.write_channels
+      display_name: channels of one OME image
+      layer_types: ["image{2,512}"]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr, .zarr]
     - command: napari-dehaze.write_labels
       display_name: labels
       layer_types: [labels]
@@ -84,6 +94,7 @@ contributions:
     - {command: napari-dehaze.landscape, key: landscape, display_name: Landscape (simulated)}
     - {command: napari-dehaze.motorcycle, key: motorcycle, display_name: Motorcycle (simulated)}
     - {command: napari-dehaze.grey_hills, key: grey_hills, display_name: Grey hills (simulated)}
+    - {command: napari-dehaze.cells, key: cells, display_name: Cells (simulated)}
 
   widgets:
     - {command: napari-dehaze.dehaze, display_name: Dehaze}

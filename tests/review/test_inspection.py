@@ -36,11 +36,11 @@ def test_the_prior_holds_in_clear_air_and_not_in_haze():
 def test_only_newly_clipped_pixels_are_marked():
     image = HAZY.copy()
     image[-5:, -5:] = 255
-    after = dehaze(image, exposure=1.6).image
-    marks = inspection.clipped(estimated(image, exposure=1.6), image)
+    after, encoding = dehaze(image, exposure=1.6).image, estimated(image).scene.encoding
+    marks = inspection.clipped(encoding, image, after)
     blown = ((after == 255) & (image < 255)).any(axis=-1)
     assert 0.1 < blown.mean() < 0.9 and np.array_equal(marks == inspection.BLOWN, blown)
-    assert not inspection.clipped(estimated(image, strength=0), image).any()
+    assert not inspection.clipped(encoding, image, image).any()
 
 
 def test_the_surface_recedes_with_the_haze():

@@ -7,13 +7,15 @@ import pytest
 from scenes import as_bytes, hazy_scene
 
 from napari_dehaze import DehazeError, dehaze, find_sky
-from napari_dehaze.review.live import STAGES, Live
+from napari_dehaze.review.live import Live
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.source import Source
+from napari_dehaze.review.stages import stages_of
 from napari_dehaze.review.state import Review
 from napari_dehaze.settings import IN_AIR, Settings
 from napari_dehaze.stages import marks
 
+STAGES = stages_of("auto")
 HAZY = as_bytes(hazy_scene()[0])
 STROKE = np.s_[70:90, 30:60]
 
@@ -33,6 +35,9 @@ class Layers(dict):
     def put(self, source, output):
         self.updates.append(output.stage)
         self[output.stage] = SimpleNamespace(data=output.data, visible=output.stage == "image")
+
+    def remove(self, stage):
+        self.pop(stage, None)
 
 
 class Worker:

@@ -48,6 +48,7 @@ class Header:
     dpi: tuple[float, float] | None = None
     spacing: dict[str, tuple[float, str]] = field(default_factory=dict)  # Axis: (step, unit).
     channel_names: tuple[str, ...] = ()
+    channel_colours: tuple[str, ...] = ()  # As "RRGGBB", for new OME-XML.
     wavelengths: tuple[float, ...] = ()  # The centre of each band, in nm.
     dropped: tuple[str, ...] = ()  # What the file holds and reading it loses.
     misread: str | None = None  # What napari's own reader does wrong with it.
@@ -116,6 +117,11 @@ class Header:
 
     def complete(self, settings: Settings) -> Settings:
         """Add what the file says about its values, where the user has said nothing."""
+        return settings.completed(self.stated)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The settings that follow from the file, for whichever methods use them."""
         stated: dict[str, Any] = {}
         if self.channel_axis != "auto":
             stated["alpha"] = self.alpha
@@ -125,7 +131,7 @@ class Header:
             stated["value_range"] = self.value_range
         if self.wavelengths:
             stated["wavelengths"] = self.wavelengths
-        return settings.completed(stated | stated_geometry(self.axes, self.spacing))
+        return stated | stated_geometry(self.axes, self.spacing)
 
 
 def stated_geometry(axes: str, spacing: dict[str, tuple[float, str]]) -> dict[str, Any]:

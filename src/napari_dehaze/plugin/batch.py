@@ -12,7 +12,8 @@ from magicgui.types import FileDialogMode
 from magicgui.widgets import ComboBox, FileEdit, TextEdit
 from napari.viewer import Viewer
 
-from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
+from napari_dehaze.batch.jobs import FORMATS, Options, Outcome
+from napari_dehaze.batch.work import maps_of
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.dock.widget import DehazeWidget
 from napari_dehaze.plugin.notifications import notifying
@@ -67,7 +68,7 @@ class BatchWidget(Dock):
             if not source or not target:
                 raise DehazeError("Choose a folder to read from and a folder to write to.")
             options = Options(self.settings(), overwrite=self.overwrite.value)
-            maps = MAPS if self.maps.value else ()
+            maps = maps_of(options.settings.method) if self.maps.value else ()
             choices = {"recursive": self.recursive.value, "maps": maps, "format": self.format.value}
             chosen = {"method": options.settings.method, **options.settings.changed}
             heading = ", ".join(f"{k}: {v}" for k, v in chosen.items())

@@ -20,7 +20,7 @@ from napari_dehaze.progress import report
 from napari_dehaze.review.output import Look, Output
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.source import Source
-from napari_dehaze.settings import IN_AIR, Settings
+from napari_dehaze.settings import FOR_MICROSCOPY, IN_AIR, Settings
 from napari_dehaze.stages.dark_channel import dark_channel
 from napari_dehaze.stages.regions import BINS, otsu_thresholds
 
@@ -98,10 +98,9 @@ def prior_of(estimate: Estimate) -> Prior:
     return Prior(counts[0], counts[1], np.concatenate(thresholds).tolist(), *shares)
 
 
-def clipped(estimate: Estimate, pixels: np.ndarray) -> np.ndarray:
+def clipped(encoding: Encoding, pixels: np.ndarray, result: np.ndarray) -> np.ndarray:
     """`CRUSHED` or `BLOWN` where recovery takes a band to black or white that was not so before."""
-    encoding = estimate.scene.encoding
-    before, after = map(encoding.normalised, (pixels, render("image", estimate, pixels)))
+    before, after = map(encoding.normalised, (pixels, result))
     marks = np.zeros(pixels.shape[:2], np.uint8)
     marks[((after < _CLIPPED) & (before >= _CLIPPED)).any(axis=-1)] = CRUSHED
     marks[((after > 1 - _CLIPPED) & (before <= 1 - _CLIPPED)).any(axis=-1)] = BLOWN
@@ -112,7 +111,8 @@ def clipped_overlay(run: Run) -> Output:
     """Of the frame in view: every pixel if it is in memory, else a preview's worth."""
     pixels = run.source.frame_pixels()
     pixels = pixels if isinstance(pixels, np.ndarray) else preview_of(run)
-    return Output("clipped", clipped(run.estimate, pixels), run.settings, look=_MARKS)
+    marks = clipped(run.estimate.scene.encoding, pixels, run.picture(pixels))
+    return Output("clipped", marks, run.settings, look=_MARKS)
 
 
 def depth_surface(
@@ -137,16 +137,22 @@ def as_shown(encoding: Encoding, pixels: np.ndarray) -> np.ndarray:
     return bands if bands.shape[-1] == 3 else bands.mean(axis=-1, keepdims=True)
 
 
+def rivals_of(method: str) -> tuple[str, ...]:
+    """The methods of its field, with `auto` beside them."""
+    field = next((each for each in (IN_AIR, FOR_MICROSCOPY) if method in each), (method,))
+    return tuple(dict.fromkeys(("auto", *field)))
+
+
 def compare_methods(shown: Run, reference: Source | None) -> Iterator[list[Output] | Scores]:
     """First each method's result with the same edits; then, as that is slower, the scores."""
     pixels, encoding = preview_of(shown), shown.estimate.scene.encoding
     truth = None if reference is None else _truth(reference, shown.source)
     outputs, pictures = [], {"hazy": pixels}
-    for method in IN_AIR:
+    for method in rivals_of(shown.settings.method):
         run = Run(shown.source, shown.asked.for_method(method), shown.edits, shown)
-        look = Look(f"by {method}", is_picture=True)
+        look = Look.of_picture(f"by {method}")
         outputs.append(replace(run.output("image"), stage=look.title, look=look))
-        pictures[method] = render("image", run.estimate, pixels)
+        pictures[method] = run.picture(pixels)
     yield outputs
     table = {}
     for done, (name, picture) in enumerate(pictures.items()):

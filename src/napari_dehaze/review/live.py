@@ -10,18 +10,15 @@ from psygnal import Signal
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import PAINTED
-from napari_dehaze.review.output import Output
+from napari_dehaze.review.output import LOOKS, Output
 from napari_dehaze.review.pipeline import Delivery, deliveries
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.source import Source
+from napari_dehaze.review.stages import stages_of
 from napari_dehaze.review.staleness import Inputs, Same, has_edits, inputs_of
 from napari_dehaze.review.state import Review
 from napari_dehaze.settings import Settings
-
-# From the bottom up. The result is lowest, so that any map can be seen by opening its eye.
-_HAZE_MAPS = ("coarse", "scene_transmission", "transmission", "confidence", "veil", "depth")
-STAGES = ("image", "dark_channel", *PAINTED, "airlight", *_HAZE_MAPS)
 
 _PATIENCE_MS = 150  # for a result that is under way, so that a dragged slider shows some
 
@@ -32,6 +29,7 @@ class Layers(Protocol):
     def read(self) -> Source: ...
     def get(self, stage: str) -> Any: ...  # None, or something with `data` and `visible`
     def put(self, source: Source, output: Output) -> None: ...
+    def remove(self, stage: str) -> None: ...
 
 
 class Worker(Protocol):
@@ -64,6 +62,7 @@ class Live:
         self.layer, self.say = layers.get, worker.say
         self.session, self.follows_changes = Session(), True
         self._is_wanted = self._is_patient = self._is_fresh = self._is_showing = False
+        self._last_offered: set[str] = set()  # of the last run that was presented
         self._patience = timer(_PATIENCE_MS, self._catch_up)
 
     def choose(self, session: Session) -> None:
@@ -80,7 +79,9 @@ class Live:
         """Show a run that was made beforehand, from the chosen image and its corrections."""
         run = made[0].run
         run.source = self._layers.read()  # the same pixels, now with a layer
-        wanted = {x: inputs_of(x, run.source, run.asked, self.session.review.now) for x in STAGES}
+        now = self.session.review.now
+        wanted = {x: inputs_of(x, run.source, run.asked, now) for x in run.stages}
+        self.session.offered = self._last_offered = set(self._last_offered)  # the same layers
         self.loaded.emit(run.asked)
         self._is_fresh = self.layer("image") is None
         for delivery in (*made, None):
@@ -91,7 +92,7 @@ class Live:
         self.take_painting()
         run, made_of, now = self.session.run, self.session.made_of, self.session.review.now
         if run is not None and not self._worker.busy:
-            shown = (stage for stage in STAGES if self.layer(stage) is not None)
+            shown = filter(self._is_due, run.stages)
             if any(made_of.get(x) != inputs_of(x, run.source, run.asked, now) for x in shown):
                 self.refresh(even_if_off=True)
 
@@ -102,13 +103,23 @@ class Live:
 
     @property
     def has_result(self) -> bool:
-        return len(self.session.masks) == len(PAINTED)
+        run = self.session.run
+        return run is not None and (not run.is_paintable or len(self.session.masks) == len(PAINTED))
 
     def shown(self) -> Run:
         """The run on show, for whatever needs a result to work on."""
         if self.session.run is None or not self.has_result:
             raise DehazeError("There is no result yet. Choose an image and press Run.")
         return self.session.run
+
+    def paintable(self) -> Run:
+        """The same, for whatever needs its sky and regions."""
+        if not (run := self.shown()).is_paintable:
+            raise DehazeError(
+                f"The result is by {run.settings.method!r}, which has no sky or regions. "
+                "Run another method to correct them."
+            )
+        return run
 
     def run(self) -> None:
         """Compute every stage afresh, and bring back any layer that was deleted."""
@@ -146,7 +157,7 @@ class Live:
 
     def edit_regions(self, change: Callable[..., None], *arguments: Any, **options: Any) -> None:
         """The same for a method that first takes the frame and the regions in view."""
-        frame = self.shown().source.frame
+        frame = self.paintable().source.frame
         self.take_painting()
         session, before = self.session, self.session.review.now
 
@@ -212,12 +223,15 @@ class Live:
         except Exception as error:
             self.failed.emit(error)
             return
-        session, layers = self.session, {stage: self.layer(stage) for stage in STAGES}
+        session, stages = self.session, stages_of(settings.method)
+        layers = {stage: self.layer(stage) for stage in stages}
         made_of, corrections = session.made_of, session.review.now
+        if session.run is not None and session.run.source.layer_ids != source.layer_ids:
+            made_of.clear()  # a channel has come or gone
         wanted = {
             stage: inputs_of(stage, source, settings, corrections)
-            for stage in STAGES
-            if self._is_fresh or layers[stage] is not None or stage in ("image", *PAINTED)
+            for stage in stages
+            if self._is_due(stage) or stage in PAINTED
         }
         stale = [name for name in wanted if wanted[name] != made_of.get(name)]
         visible = [name for name, layer in layers.items() if layer is not None and layer.visible]
@@ -238,25 +252,42 @@ class Live:
             self._is_fresh = False
             return
         session = self.session
+        self._drop_all_but(delivery.run.stages)
         session.run = run = delivery.run
         for output in delivery.outputs:
             stage = output.stage
             if stage in PAINTED and self._is_overtaken(stage, wanted[stage]):
                 continue
             if stage not in PAINTED or not self._shows_already(output):
-                # A map that the user has deleted stays away until the next Run.
-                if self._is_fresh or stage == "image" or self.layer(stage) is not None:
+                if self._is_due(stage):
                     with self._showing():
                         self._layers.put(run.source, output)
                 session.masks |= {stage: delivery.masks[stage]} if stage in PAINTED else {}
+            session.offered.add(stage)
             session.made_of[stage] = {} if delivery.is_preview else wanted[stage]
         if delivery.rows is not None:
-            session.rows = delivery.rows
-            airlight = ", ".join(f"{value:.2f}" for value in run.estimate.airlight[:4])
-            session.summary = f"Airlight {airlight}; {run.estimate.sky.mean():.0%} sky"
+            session.rows, session.summary = delivery.rows, run.summary
             self.say(session.summary)
             self.updated.emit()
         self._catch_up()
+
+    def _is_due(self, stage: str) -> bool:
+        """A map that the user has deleted stays away until the next Run."""
+        is_new = self._is_fresh or stage not in self.session.offered
+        return is_new or stage == "image" or self.layer(stage) is not None
+
+    def _drop_all_but(self, stages: tuple[str, ...]) -> None:
+        """Take away another method's layers. What was painted on them stays in the review."""
+        session = self.session
+        if session.run is not None and session.run.stages == stages:
+            return
+        self.take_painting()
+        for stage in reversed([x for x in LOOKS if x not in stages]):
+            session.masks.pop(stage, None)
+            session.made_of.pop(stage, None)
+            session.offered.discard(stage)
+            self._layers.remove(stage)
+        session.rows = []
 
     def _is_overtaken(self, stage: str, inputs: Inputs) -> bool:
         """A mask that was edited since its run began, or is being painted, must be left alone."""

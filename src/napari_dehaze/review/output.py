@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -21,7 +22,14 @@ class Look:
     title: str
     kind: Literal["image", "labels", "points"] = "image"
     options: Mapping[str, Any] = field(default_factory=dict)  # given to a new layer
-    is_picture: bool = False  # has the source's colour channels, as a map does not
+    is_picture: bool = False  # the source itself in some state, and no map
+    # A map may share these with a picture, depending on the method.
+    has_bands: bool = False  # the source's channels
+    has_units: bool = False  # the source's type and units
+
+    @classmethod
+    def of_picture(cls, title: str) -> "Look":
+        return cls(title, is_picture=True, has_bands=True, has_units=True)
 
 
 # Not a dict of colours, for which napari would compile code on the GUI thread.
@@ -37,6 +45,9 @@ _MARKS = ["transparent", *(colour + alpha for colour in _MARK_COLOURS for alpha 
 _RINGS = {"face_color": "transparent", "border_color": "red", "border_width": 0.15}
 
 LOOKS = {
+    "low_pass": Look("low pass"),
+    "high_pass": Look("high pass"),
+    "airlight_map": Look("airlight map"),
     "dark_channel": Look("dark channel", options={"colormap": "gray"}),
     "sky_mask": Look("sky mask", "labels", {"colormap": _SKY_COLOURS, "opacity": 0.45}),
     "regions": Look(
@@ -50,8 +61,8 @@ LOOKS = {
     "confidence": Look("confidence", options={"colormap": "PiYG"}),  # pink asks for a look
     "veil": Look("veil", options={"colormap": "gray"}),
     "depth": Look("depth", options={"colormap": "magma"}),
-    "image": Look("dehazed", is_picture=True),
-    "balanced": Look("white balanced", is_picture=True),
+    "image": Look.of_picture("dehazed"),
+    "balanced": Look.of_picture("white balanced"),
 }
 
 
@@ -70,6 +81,7 @@ class Output:
     value_range: tuple[float, float] | None = None  # 0 to 1, or 255 for bytes, unless given
     look: Look | None = None
     properties: Mapping[str, Any] = field(default_factory=dict)  # set at every update
+    is_subtracted: bool = False  # so its background lies at black, whatever the source's did
 
     def __post_init__(self) -> None:
         if self.style.kind == "labels" and isinstance(self.data, np.ndarray):
@@ -80,6 +92,13 @@ class Output:
             self.data = self.data.astype(next(fitting, self.data.dtype))
         is_points = self.style.kind == "points"
         self.fingerprint = self.data.tolist() if is_points else fingerprint(self.data)
+
+    def channel(self, band: int) -> "Output":
+        """One of the channels, which come first in the outputs of split layers."""
+        part, is_pyramid = copy(self), isinstance(self.data, list)
+        part.data = [level[band] for level in self.data] if is_pyramid else self.data[band]
+        part.fingerprint = fingerprint(part.data)
+        return part
 
     @property
     def style(self) -> Look:

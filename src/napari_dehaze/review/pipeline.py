@@ -56,22 +56,28 @@ def deliveries(
     yield Delivery(run, [run.output(name) for name in first])
 
     late = [name for name in PAINTED if name in stale and name not in early]
-    yield replace(_masks(run, late, corrections), rows=rows_of(run.estimate))
+    yield _findings(run, late, corrections)
     for name in stale:
         if name not in first and name not in PAINTED:
             yield Delivery(run, [run.output(name)])
 
 
-def first_sight(run: Run, corrections: Corrections, stages: Collection[str]) -> list[Delivery]:
+def first_sight(run: Run, corrections: Corrections) -> list[Delivery]:
     """Every stage at once. A large image's maps are previews, which spares time and memory."""
     pixels = preview_of(run) if _needs_preview(run.source) else None
-    whole = [run.output("image"), run.output("airlight")]
-    maps = [x for x in stages if x != "image" and LOOKS[x].kind == "image"]
+    whole = [run.output(x) for x in ("image", "airlight") if x in run.stages]
+    maps = [x for x in run.stages if x != "image" and LOOKS[x].kind == "image"]
     return [
         Delivery(run, whole),
         Delivery(run, [run.output(name, pixels) for name in maps], is_preview=pixels is not None),
-        replace(_masks(run, list(PAINTED), corrections), rows=rows_of(run.estimate)),
+        _findings(run, [x for x in PAINTED if x in run.stages], corrections),
     ]
+
+
+def _findings(run: Run, masks: list[str], corrections: Corrections) -> Delivery:
+    _ = run.summary, run.likelier_method  # here, so that the GUI thread finds them ready
+    rows = rows_of(run.estimate) if run.is_paintable else []
+    return replace(_masks(run, masks, corrections), rows=rows)
 
 
 def _masks(run: Run, names: list[str], corrections: Corrections) -> Delivery:

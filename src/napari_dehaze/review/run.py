@@ -1,6 +1,7 @@
 """Any stage of any source as an `Output`. Import it in a worker: it loads the compiler."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -13,19 +14,22 @@ from napari_dehaze.haze.maps import render
 from napari_dehaze.haze.result import map_of
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.io.computing import compute
-from napari_dehaze.methods import Estimate
+from napari_dehaze.methods import Estimate, class_of
+from napari_dehaze.methods.choosing import likely_method
 from napari_dehaze.progress import report
 from napari_dehaze.review.mask_stack import Index, MaskStack, by_frame, frame_at, index_of
 from napari_dehaze.review.output import LOOKS, Look, Output
 from napari_dehaze.review.source import Source
+from napari_dehaze.review.stages import is_paintable, stages_of
 from napari_dehaze.scale import StackResult, dehaze_levels
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
 # napari imports pandas for its first Labels layer, which would hold up the GUI thread.
 import_module("pandas")
 
 _MOST_RINGS = 8
 _RINGS_PER_SIDE = 25
+_CORNER = 32  # pixels a side
 
 
 class Run:
@@ -35,13 +39,19 @@ class Run:
         self, source: Source, settings: Settings, edits: Edits, previous: "Run | None" = None
     ) -> None:
         """`previous` is a run on the same pixels, of which whatever still holds is reused."""
+        if previous is not None:
+            source.share_pixels(previous.source)
         check_dtype(source.data.dtype)
-        self.source, self.asked, self.edits = source, settings, edits
+        self.source: Source = source
+        self.asked, self.edits = settings, edits
         self.settings = source.complete(settings)
+        self.method, self.stages = class_of(settings.method), stages_of(settings.method)
+        self.is_paintable = is_paintable(settings.method)
         self._in_memory = isinstance(source.data, np.ndarray) and not source.multiscale
         earlier = previous._results[0] if previous else None
+        used = edits if self.is_paintable else Edits()
         self._results: list[StackResult] = dehaze_levels(
-            source.levels, source.layout, self.settings, edits, previous=earlier
+            source.levels, source.layout, self.settings, used, previous=earlier
         )
 
     @cached_property
@@ -51,6 +61,34 @@ class Run:
 
     def estimate_at(self, frame: Index) -> Estimate:
         return self._results[0].estimate_at(frame)
+
+    def beside(self) -> list[Any]:
+        """The planes of a z-stack that bear on the frame in view, still lazy if the data is."""
+        source = self.source
+        planes = self._results[0].timeline.beside(source.frame, source.layout.leading)
+        return [source.layout.to_frames(source.data)[at] for at in planes]
+
+    def picture(self, pixels: np.ndarray) -> np.ndarray:
+        """The result for the frame in view, or for a reduced copy of it."""
+        is_whole = pixels.shape[:2] == self.source.layout.size
+        beside = [np.asarray(plane) for plane in self.beside()] if is_whole else []
+        return render("image", self.estimate, pixels, beside=beside)
+
+    @cached_property
+    def summary(self) -> str:
+        """What was found, for the status line."""
+        estimate: Any = self.estimate
+        if self.settings.method not in FOR_MICROSCOPY:
+            airlight = "Airlight " + ", ".join(f"{value:.2f}" for value in estimate.airlight[:4])
+            return f"{airlight}; {estimate.sky.mean():.0%} sky" if self.is_paintable else airlight
+        if self.settings.get("stack_axes") == "auto" and self.source.layout.leading:
+            return f"{estimate.summary()}. For a z-stack, set Stack axes under Settings."
+        return estimate.summary()
+
+    @cached_property
+    def likelier_method(self) -> str | None:
+        """A method that would suit the picture better than `auto`, if that was chosen."""
+        return likely_method(self.estimate.scene) if self.settings.method == "auto" else None
 
     @property
     def mask_size(self) -> tuple[int, int]:
@@ -67,12 +105,16 @@ class Run:
             return self._airlight()
         if LOOKS[stage].kind == "labels":
             return Output(stage, self._mask(stage), self.settings, self.edits)
-        is_picture = LOOKS[stage].is_picture
-        data, in_view = self._pixels("image" if is_picture else stage, preview)
-        limits = self.value_range if is_picture else None
+        name = "image" if LOOKS[stage].is_picture else stage
+        has_bands, has_units = self.method.has_bands(name), name in self.method.pictures
+        look = replace(LOOKS[stage], has_bands=has_bands, has_units=has_units)
+        data, in_view = self._pixels(name, preview)
+        limits = self.value_range if has_units else None
         if stage == "depth":
             limits = 0, float(in_view.max()) or 1
-        return Output(stage, data, self.settings, self.edits, limits)
+        output = Output(stage, data, self.settings, self.edits, limits, look)
+        output.is_subtracted = look.is_picture and self.settings.method in FOR_MICROSCOPY
+        return output
 
     def sky_steps(self) -> list[Output]:
         """The sky finder's pictures before the last, at working size."""
@@ -100,17 +142,22 @@ class Run:
     def _pixels(self, name: str, preview: np.ndarray | None) -> tuple[Any, np.ndarray]:
         """A layer's data, and the frame in view at some resolution."""
         source, layout = self.source, self.source.layout
+        has_bands = self.method.has_bands(name)
         report(name.replace("_", " "))
         if not layout.leading and (self._in_memory or preview is not None):
             pixels = source.frame_pixels() if preview is None else preview
             values = render(name, self.estimate, pixels)
-            return layout.from_frames(values) if name == "image" else values, values
+            return layout.from_frames(values) if has_bands else values, values
 
         # Rendering a little now runs the slow stages here, and not on the GUI thread.
-        (pixels,) = compute(source.frame_levels()[-1:], "Reading", self.settings["workers"])
-        in_view = render(name, self.estimate, pixels)
+        pixels = source.frame_levels()[-1]
+        size = pixels.shape[:2]
+        if self.method.serves_stack:  # its stages are numbers, and its rendering is what is slow
+            pixels = pixels[:_CORNER, :_CORNER]
+        (pixels,) = compute([pixels], "Reading", self.settings["workers"])
+        in_view = render(name, self.estimate, pixels, size=size)
         levels = [map_of(result, name) for result in self._results]
-        if name != "image" and source.gap_axis:
+        if not has_bands and source.gap_axis:
             levels = [np.expand_dims(level, source.gap_axis) for level in levels]
         return levels if source.multiscale else levels[0], in_view
 

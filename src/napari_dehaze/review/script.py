@@ -5,6 +5,7 @@ import base64
 from napari_dehaze import __version__
 from napari_dehaze.io.documents.reviews import Corrections, ImageIdentity, review_bytes
 from napari_dehaze.review.source import Source
+from napari_dehaze.review.stages import is_paintable
 from napari_dehaze.settings import Settings
 
 _IMPORTS = {
@@ -23,7 +24,7 @@ def script_for(reading: str, source: Source, settings: Settings, corrections: Co
     options = {"method": settings.method, "channel_axis": layout.channel_axis, **settings.changed}
     lines = [reading, "settings = dict(", *(f"    {k}={v!r}," for k, v in options.items()), ")"]
     given = "image"
-    if corrections:
+    if corrections and is_paintable(settings.method):
         # It holds only defaults, so that deleting a line of the script's settings takes effect.
         review = review_bytes(ImageIdentity.of(source.data, layout), Settings(), corrections)
         text = base64.encodebytes(review).decode()

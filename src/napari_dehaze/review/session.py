@@ -59,6 +59,7 @@ class Session:
     rows: list[Row] = field(default_factory=list)
     masks: dict[str, Mask] = field(default_factory=dict)
     made_of: dict[str, Inputs] = field(default_factory=dict)  # by stage
+    offered: set[str] = field(default_factory=set)  # stages that have a layer, or a deleted one
     summary: str = ""  # of the estimate, for the status line
     keeper: Keeper | None = None
 

@@ -5,6 +5,7 @@ from typing import Any
 from napari_dehaze.haze.edits import PAINTED
 from napari_dehaze.io.documents.reviews import Corrections
 from napari_dehaze.review.source import Source
+from napari_dehaze.review.stages import is_paintable
 from napari_dehaze.settings import SETTINGS, Settings
 
 Inputs = dict[str, Any]
@@ -27,11 +28,13 @@ _EDITS = {
 
 def inputs_of(stage: str, source: Source, settings: Settings, corrections: Corrections) -> Inputs:
     """All that a stage is made of. It is computed anew only when this changes."""
+    frame = source.frame if stage == "airlight" else None
+    if not is_paintable(settings.method):  # its few settings bear on nearly every stage
+        return {**settings, "method": settings.method, "frame": frame}
     groups = _GROUPS.get(stage, _HAZE)
     inputs = {name: settings.get(name) for name in SETTINGS if SETTINGS[name].stage in groups}
     for name in _EDITS.get(stage, (*PAINTED, "region_settings")):
         inputs[name] = Same(getattr(corrections, name))
-    frame = source.frame if stage == "airlight" else None
     return inputs | {"method": settings.method, "frame": frame}
 
 

@@ -7,8 +7,9 @@ from qtpy.QtCore import Qt
 
 from napari_dehaze import dehaze
 from napari_dehaze.plugin.dock.folder import section
-from napari_dehaze.review.live import STAGES
+from napari_dehaze.review.stages import stages_of
 
+STAGES = stages_of("auto")
 PICTURES = {
     "a.png": hazy_picture(),
     "b.png": hazy_picture(80, 56, seed=1),

@@ -25,19 +25,22 @@ def arrangement(viewer):
 def test_wipe_and_key_show_the_original_or_a_kept_result(viewer, dock, hazy, settle):
     wipe, result = dock.inspection.wipe, dock.live.layer("image")
     wipe.position.value = 25
-    assert np.array_equal(wipe.layer.data, hazy[:, :40]) and tuple(wipe.layer.scale) == (1, 1)
-    assert viewer.layers.index(wipe.layer) == viewer.layers.index(result) + 1
+    assert np.array_equal(wipe.layers[0].data, hazy[:, :40]) and tuple(wipe.layers[0].scale) == (
+        1,
+        1,
+    )
+    assert viewer.layers.index(wipe.layers[0]) == viewer.layers.index(result) + 1
     wipe.position.value = 0
     press = viewer.keymap[KeyBinding.from_str("H")]
     press(viewer)
-    assert wipe.layer.visible and np.array_equal(wipe.layer.data, hazy)
+    assert wipe.layers[0].visible and np.array_equal(wipe.layers[0].data, hazy)
     press(viewer)
-    assert not wipe.layer.visible
+    assert not wipe.layers[0].visible
 
     dock.more.keep.native.click()
     settle(dock)
     wipe.against.value, wipe.position.value = wipe.against.choices[1], 50
-    assert np.array_equal(wipe.layer.data, result.data[:, :80])
+    assert np.array_equal(wipe.layers[0].data, result.data[:, :80])
 
 
 def test_each_view_gives_the_arrangement_back(viewer, dock, hazy, settle):
@@ -128,7 +131,7 @@ def test_stepping_shows_each_stage_alone_and_ends_at_the_users_arrangement(viewe
     assert visible(viewer) == ["scene depth", "scene before"]
     section.wipe.position.value, section.view.value = 0, "your layers"
     assert visible(viewer) == ["scene", "scene dehazed", "scene veil"]
-    assert viewer.layers[viewer.layers.index("scene dehazed") + 1] is section.wipe.layer
+    assert viewer.layers[viewer.layers.index("scene dehazed") + 1] is section.wipe.layers[0]
 
 
 def test_a_brush_ends_a_view_and_a_view_lends_no_brush(viewer, dock, settle):
@@ -194,13 +197,13 @@ def test_all_follows_the_next_picture_in_the_same_layers(viewer, dock, hazy, set
 
     dock.live.choose(Session())
     assert not section.readout.values and section.profiler.plot.profile is None
-    assert not section.wipe.layer.visible
+    assert not section.wipe.layers[0].visible
     viewer.layers["scene"].data = other
     dock.run()
     settle(dock)
     assert list(viewer.layers) == layers and not notifications
     assert visible(viewer) == ["scene transmission", "scene before", "profile line"]
-    assert np.array_equal(section.wipe.layer.data, other[:, :80])
+    assert np.array_equal(section.wipe.layers[0].data, other[:, :80])
     assert section.readout.values["result"].tolist() == dehaze(other).image[90, 33].tolist()
     assert np.array_equal(section.profiler.plot.profile.values["input"], other[10, 5:151])
 

@@ -12,9 +12,10 @@ from napari_dehaze import __version__, dehaze
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.outputs import shown
 from napari_dehaze.review import pipeline
-from napari_dehaze.review.live import STAGES
+from napari_dehaze.review.stages import stages_of
 from napari_dehaze.settings import IN_AIR
 
+STAGES = stages_of("auto")
 HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
 MAPS = ("image", "dark_channel", "sky_mask", "regions", *HAZE_MAPS)
 

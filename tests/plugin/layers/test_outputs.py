@@ -25,7 +25,8 @@ def image(viewer):
 
 def put(viewer, image, stage, data, **options):
     output = Output(stage, data, Settings(strength=0.5))
-    return show(viewer, read_source(viewer, image), output, "test", **options)
+    (layer,) = show(viewer, read_source(viewer, image), output, "test", **options)
+    return layer
 
 
 def corners(layer, shape):
@@ -80,6 +81,7 @@ def test_a_picture_may_turn_from_rgb_to_grey(viewer, image):
     put(viewer, image, "image", image.data).name = "mine"
     source = read_source(viewer, viewer.add_image(np.zeros((40, 60), np.uint16)))
     object.__setattr__(source, "id", str(image.unique_id))
-    layer = show(viewer, source, Output("image", source.data, Settings(), None, (0, 4095)), "test")
+    output = Output("image", source.data, Settings(), None, (0, 4095))
+    (layer,) = show(viewer, source, output, "test")
     assert (layer.name, layer.rgb, layer.contrast_limits) == ("mine", False, [0, 4095])
     assert len(viewer.layers) == 3

@@ -24,9 +24,9 @@ def test_channels_as_a_stack_or_as_layers_give_the_rgb_result(viewer, run_stage)
 
     viewer.layers.clear()
     viewer.add_image(HAZY[..., ::-1], channel_axis=2, colormap=["blue", "green", "red"])
-    picture = run_stage("Recover")
-    assert picture.rgb
-    np.testing.assert_array_equal(picture.data, expected.image)
+    run_stage("Recover")
+    assert [layer.colormap.name for layer in viewer.layers[3:]] == ["blue", "green", "red"]
+    np.testing.assert_array_equal(np.dstack([x.data for x in viewer.layers[:2:-1]]), expected.image)
 
 
 def test_three_planes_can_be_frames_instead(viewer, run_stage, open_widget):

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents.recipes import from_recipe, to_recipe
-from napari_dehaze.io.header import Header
 from napari_dehaze.settings import SETTINGS, Settings
 from napari_dehaze.stages.airlight import per_band
 
@@ -78,6 +77,13 @@ class _PerFrame:
         return self.corrections.mask(self.name, frame)
 
 
+class Stating(Protocol):
+    """A file's header, or an image in the viewer."""
+
+    @property
+    def stated(self) -> Mapping[str, Any]: ...
+
+
 @dataclass(frozen=True)
 class ImageIdentity:
     """Enough to tell one image from another, whatever its name and its order of axes."""
@@ -85,11 +91,11 @@ class ImageIdentity:
     shape: tuple[int, ...]  # frames, rows, columns, channels
     dtype: str
     checksum: int
-    # The settings that its file's header supplies, which an array alone cannot tell.
+    # The settings that its file or its layer supplies, which an array alone cannot tell.
     stated: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @classmethod
-    def of(cls, image: Any, layout: Layout, header: Header | None = None) -> "ImageIdentity":
+    def of(cls, image: Any, layout: Layout, origin: Stating | None = None) -> "ImageIdentity":
         """Reads only the middle of the middle frame, as the image may be far larger than memory."""
         starts = (max(side - _CHECKED_SIDE, 0) // 2 for side in layout.size)
         index = [slice(count // 2, count // 2 + 1) for count in layout.leading]
@@ -97,7 +103,7 @@ class ImageIdentity:
         if layout.channel_axis is not None:
             index.insert(layout.channel_axis, slice(None))
         pixels = np.ascontiguousarray(layout.to_frames(np.asarray(image[tuple(index)])), "<f8")
-        stated = header.complete(Settings()).changed if header else {}
+        stated = origin.stated if origin else {}
         return cls(_shape(layout), np.dtype(image.dtype).name, zlib.crc32(pixels.data), stated)
 
 
@@ -122,7 +128,8 @@ class SavedReview:
                     for mask in index["masks"]
                 ]
             self.settings, image = from_recipe(index["recipe"]), index["image"]
-            stated = Settings(**image.get("stated", {})).changed
+            stated = {k: SETTINGS[k].check(v) for k, v in image.get("stated", {}).items()}
+            self.settings.completed(stated)  # checks them together
             self.image = ImageIdentity(
                 tuple(image["shape"]), image["dtype"], image["checksum"], stated
             )
@@ -131,8 +138,8 @@ class SavedReview:
         self.digest = hashlib.sha256(json.dumps(edits, sort_keys=True).encode()).hexdigest()[:16]
 
     def settings_as_seen(self) -> Settings:
-        """With what the image's file stated, where the person chose nothing."""
-        return self.settings.replace(**{**self.image.stated, **self.settings.changed})
+        """With what the image's file or layer stated, where the person chose nothing."""
+        return self.settings.completed(self.image.stated)
 
     def as_shown(self, image: Any) -> Any:
         """Grey with alpha as the RGBA that the viewer made of it; `[..., ::3]` undoes that."""
@@ -195,9 +202,11 @@ def review_bytes(image: ImageIdentity, settings: Settings, corrections: Correcti
         for frame, mask in getattr(corrections, name).items()
         if _has_frame(image, frame)
     }
+    # Only what the method uses, since an earlier release refuses a setting that it does not know.
+    stated = {name: value for name, value in image.stated.items() if name in settings}
     index = {
         "version": VERSION,
-        "image": asdict(image),
+        "image": asdict(image) | {"stated": stated},
         "recipe": to_recipe(settings),
         "masks": [
             {"kind": name, "frame": frame, "file": file} for file, (name, frame, _) in files.items()

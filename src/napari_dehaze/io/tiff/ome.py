@@ -30,12 +30,27 @@ def channel_names_of(xml: str) -> tuple[str, ...]:
     return names if all(names) else ()
 
 
+def channel_colours_of(xml: str) -> tuple[str, ...]:
+    """As "RRGGBB". Nothing, unless every channel has one."""
+    pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[0]
+    try:  # each is RGBA, packed into a signed integer
+        packed = [int(channel.get("Color", "")) for channel in pixels.findall("{*}Channel")]
+    except ValueError:
+        return ()
+    return tuple(f"{colour % 2**32 >> 8:06X}" for colour in packed)
+
+
 def new_metadata(header: Header) -> dict[str, Any]:
     """What tifffile needs to write OME-XML of its own."""
     metadata: dict[str, Any] = {}
     for axis, (step, unit) in header.spacing.items():
         name = _STEPS[axis][0]
         metadata |= {name: step, f"{name}Unit": unit}
+    colours = [int.from_bytes(bytes.fromhex(f"{x}FF"), signed=True) for x in header.channel_colours]
+    count = header.shape[header.axes.index("C")] if "C" in header.axes else 1
+    described = {"Name": list(header.channel_names), "Color": colours}
+    if channels := {key: values for key, values in described.items() if len(values) == count}:
+        metadata["Channel"] = channels
     return metadata
 
 

@@ -44,7 +44,8 @@ def write(
         pixels = _premultiplied(pixels)
     is_big = header.nbytes > _CLASSIC_LIMIT or tile is not None
     is_imagej = header.imagej is not None and not is_big and not header.wants_ome
-    is_new_ome = not is_imagej and not header.ome_xml and bool(header.wants_ome or header.spacing)
+    needs_ome = header.wants_ome or header.spacing or header.channel_names
+    is_new_ome = not is_imagej and not header.ome_xml and bool(needs_ome)
     options: dict[str, Any] = _samples(header) | {"dtype": header.dtype, "tile": tile}
     if header.bits and not is_imagej and not is_new_ome and not header.ome_xml and not tile:
         options["bitspersample"] = header.bits

@@ -35,6 +35,17 @@ class ZarrPyramid(Pyramid):
     attributes: dict[str, Any]
     paths: tuple[str, ...]  # Of the levels. A plain array has none.
 
+    def per_channel(self, key: str) -> tuple[str, ...]:
+        """Each channel's "label" or "color". Nothing, unless every channel has one."""
+        try:
+            channels = self.attributes.get("ome", self.attributes)["omero"]["channels"]
+            values = tuple(channel[key] for channel in channels)
+        except (LookupError, TypeError):
+            return ()
+        count = 1 if self.channel_axis is None else self.levels[0].shape[self.channel_axis]
+        is_whole = len(values) == count and all(x and isinstance(x, str) for x in values)
+        return values if is_whole else ()
+
 
 def open_zarr(path: str | Path, channel_axis: Any = "auto") -> ZarrPyramid:
     """Open a store lazily. `channel_axis` is for a plain array, which does not state its own."""

@@ -1,6 +1,7 @@
 """Writing OME-Zarr images and plain Zarr arrays, block by block."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,16 @@ _AXIS_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "sp
 _UNIT_NAMES = {symbol: name for name, symbol in UNIT_SYMBOLS.items()}
 
 
-def write_zarr(path: Path, image: Pyramid, workers: int | str, must_be_ome: bool = False) -> None:
+def write_zarr(
+    path: Path,
+    image: Pyramid,
+    workers: int | str,
+    must_be_ome: bool = False,
+    channels: Sequence[dict[str, Any]] = (),
+) -> None:
     """Write the kind of store that `image` came from, or else OME-Zarr 0.4.
 
+    `channels` are the entries of a new store's "omero" description, such as `{"label": "DAPI"}`.
     The description goes in last, so that what an interruption leaves is no image to any reader.
     """
     if isinstance(image, ZarrPyramid) and not image.paths and not must_be_ome:
@@ -33,6 +41,8 @@ def write_zarr(path: Path, image: Pyramid, workers: int | str, must_be_ome: bool
         return
     if not (isinstance(image, ZarrPyramid) and image.paths):
         image = _as_ome(image)
+        if channels:
+            image.attributes["omero"] = {"version": "0.4", "channels": list(channels)}
     arrays = [
         _create(path / name, level, image.zarr_format, {}, image.axes)
         for name, level in zip(image.paths, image.levels, strict=True)

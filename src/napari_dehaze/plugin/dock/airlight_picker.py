@@ -29,7 +29,7 @@ class AirlightPicker:
 
     def begin(self, chosen: Callable[[tuple[float, ...]], None]) -> None:
         self.end()
-        source, layers = self._live.shown().source, self._viewer.layers
+        source, layers = self._live.paintable().source, self._viewer.layers
         size = source.layout.size
         self._before, self._chosen = layers.selection.active, chosen
         self.layer = Vectors(

@@ -89,6 +89,8 @@ class Autosave(QWidget):
 
     def _keep(self) -> None:
         if keeper := self._live.session.keeper:
+            if run := self._live.session.run:
+                keeper.restate(run.source.stated)
             keeper.keep(*self._state())
             if not keeper.file.is_saved:
                 _pending.setdefault(keeper, "")

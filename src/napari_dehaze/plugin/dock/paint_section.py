@@ -1,5 +1,6 @@
 """Paint to correct: the brushes, the airlight picker, and one undo history for all edits."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -32,8 +33,8 @@ class PaintSection(Section):
     def __init__(self, live: Live, layers: LiveLayers, ties: Ties, picker: AirlightPicker) -> None:
         super().__init__("Paint to correct", "Correct the sky, the regions and the airlight.")
         self._live, self._layers, self._mask_ties = live, layers, ties.branch()
-        self._undo = lambda *_: live.edit(Review.undo)
-        self._redo = lambda *_: live.edit(Review.redo)
+        self._undo = lambda *_: self._step(Review.undo)
+        self._redo = lambda *_: self._step(Review.redo)
         self._watched: list[Any] = []
         self._prepared: dict[Any, tuple[int, float]] = {}  # a side, and the brush's share of it
         self._kind: int | None = None  # of the brush in hand
@@ -99,9 +100,14 @@ class PaintSection(Section):
         self.add(row(self.pick, self.automatic), row(self.undo, self.redo, self.reset))
         self.add(self.apply_to_all)
 
+    def _step(self, change: Callable[[Review], None]) -> None:
+        """The keys must not take back what the chosen method does not show."""
+        if not self.isHidden():
+            self._live.edit(change)
+
     def bring_forward(self, name: str, over: str | None = None) -> Any:
         """Show and select one Labels layer, `over` another if one is named, and hide the rest."""
-        self._live.shown()
+        self._live.paintable()
         layer, under = self._live.layer(name), over and self._live.layer(over)
         if layer is None:
             raise DehazeError("That mask's layer was deleted. Press Run to bring it back.")
@@ -112,7 +118,7 @@ class PaintSection(Section):
 
     def take_brush(self, kind: int) -> None:
         """`kind` is that of a mark, whether or not the brush then spreads."""
-        run, is_sky = self._live.shown(), kind < marks.NEAR
+        run, is_sky = self._live.paintable(), kind < marks.NEAR
         mask = "sky_mask" if is_sky else "regions"
         label = run.estimate.nearest_region if kind == marks.NEAR else kind - marks.REGION
         if not self.spreads.value:

@@ -93,13 +93,13 @@ class RegionSection(Section):
         self.add(form(self.strength), row(self.pick, self.clear))
 
     def save_csv(self, path: str) -> None:
-        source, session = self._live.shown().source, self._live.session
+        source, session = self._live.paintable().source, self._live.session
         pixels = math.prod(source.layout.size)
         save_csv(path, source.name, pixels, session.rows, session.review.now, self._colours())
         self._live.say(f"Saved the table as {path}")
 
     def _chosen(self) -> list[int]:
-        self._live.shown()
+        self._live.paintable()
         present = {row.label for row in self._live.session.rows}  # a folded table is not refilled
         if not (chosen := [label for label in self.table.selected if label in present]):
             raise DehazeError("No region is selected. Click a row of the table first.")
@@ -165,7 +165,7 @@ class RegionSection(Section):
         chosen, session = self.table.selected, self._live.session
         own = session.review.now.region_settings.get(chosen[0], {}) if chosen else {}
         with self.strength.changed.blocked():
-            self.strength.value = own.get("strength", self._scene.values()["strength"])
+            self.strength.value = own.get("strength", self._scene["strength"].value)
         self.strength.enabled = self.switch.enabled = self.pick.enabled = bool(chosen)
         self.merge.enabled = len(chosen) > 1
         self.brush.enabled = self.split.enabled = len(chosen) == 1

@@ -1,7 +1,6 @@
 """Taking a result away: as a recipe, as a saved review, or as a Python script."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from qtpy.QtWidgets import QApplication
@@ -10,9 +9,8 @@ from napari_dehaze.api.reading import read_image
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.documents import reviews
 from napari_dehaze.io.documents.recipes import load_recipe, save_recipe
-from napari_dehaze.io.documents.reviews import SUFFIX, Corrections, ImageIdentity
+from napari_dehaze.io.documents.reviews import SUFFIX, Corrections
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
-from napari_dehaze.plugin.layers.sources import split_channels
 from napari_dehaze.plugin.parts.controls import Section, ask_to_open, ask_to_save, button, row
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
@@ -56,7 +54,7 @@ class ReproduceSection(Section):
         if self.saving.busy:
             raise DehazeError("The last review is still being saved. Try again when it is done.")
         self.saving.start(
-            lambda: reviews.save_review(path, _identity(source), settings, corrections),
+            lambda: reviews.save_review(path, source.identity(), settings, corrections),
             lambda _: self.runner.say(f"Saved {path}"),
         )
 
@@ -71,7 +69,7 @@ class ReproduceSection(Section):
             self._live.run()
             self.runner.say(f"Opened {path}")
 
-        self.runner.start(lambda: reviews.load_review(path, _identity(source)), take_up)
+        self.runner.start(lambda: reviews.load_review(path, source.identity()), take_up)
 
     def copy_script(self) -> None:
         source, settings, corrections = self._state()
@@ -95,12 +93,10 @@ class ReproduceSection(Section):
         return self._layers.read(), self._live.settings(), self._live.session.review.now
 
     def _reading_from_viewer(self, source: Source) -> str:
-        layers: list[Any] = [self._layers.picker.layer]
-        if source.channels == "layers":
-            layers = split_channels(self._layers.viewer, layers[0])
+        layers = source.appearances
         arrays = [f"layers[{layer.name!r}].data{'[0]' * source.multiscale}" for layer in layers]
         image = arrays[0]
-        if source.channels == "layers":
+        if source.is_split:
             image = f"np.stack([{', '.join(arrays)}], axis={source.channel_axis})"
         elif isinstance(source.channels, int) and source.channels != source.channel_axis:
             image = f"np.moveaxis({image}, -1, 0)"
@@ -118,10 +114,6 @@ class ReproduceSection(Section):
 
     def _ask_open_review(self) -> None:
         ask_to_open(self, f"Open a review of {self._layers.read().name}", SUFFIX, self.open_review)
-
-
-def _identity(source: Source) -> ImageIdentity:
-    return ImageIdentity.of(source.data, source.layout, source.header)
 
 
 def _has_sampled_range(run: Run, settings: Settings) -> bool:

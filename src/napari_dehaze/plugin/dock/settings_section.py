@@ -6,7 +6,8 @@ from functools import partial
 from magicgui.widgets import ComboBox
 
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
-from napari_dehaze.plugin.layers.metadata import release
+from napari_dehaze.plugin.layers.metadata import KEY, release
+from napari_dehaze.plugin.layers.stacking import shines_through
 from napari_dehaze.plugin.parts.controls import Section, button, checkbox, row
 from napari_dehaze.plugin.parts.settings_form import SettingsForm
 from napari_dehaze.plugin.parts.ties import Ties
@@ -15,6 +16,7 @@ from napari_dehaze.review.output import LOOKS, Output
 from napari_dehaze.review.source import Source
 from napari_dehaze.settings import SETTINGS, Settings
 
+AT_HAND = ("structure_size", "resolution", "strength")  # the dock shows these itself
 _MOST_CHANGES_NAMED = 3
 
 
@@ -36,7 +38,7 @@ class SettingsSection(Section):
         # The last stages first: their settings are the ones most often wanted.
         stages = list(dict.fromkeys(setting.stage for setting in SETTINGS.values()))
         names = sorted(SETTINGS, key=lambda name: -stages.index(SETTINGS[name].stage))
-        self.form = SettingsForm(name for name in names if name != "strength")
+        self.form = SettingsForm(name for name in names if name not in AT_HAND)
         self.add(row(self.live, self.keep, defaults), self.form)
         self.live.changed.connect(self._on_live)
 
@@ -46,7 +48,7 @@ class SettingsSection(Section):
 
     def _keep(self) -> None:
         run = self._live.shown()
-        changed = [f"{name} {value}" for name, value in run.settings.changed.items()]
+        changed = [f"{name} {value}" for name, value in run.asked.changed.items()]
         note = ", ".join([run.settings.method, *changed[-_MOST_CHANGES_NAMED:]])
         look = replace(LOOKS["image"], title=f"kept ({note})")
         # From the run and not from the layer, which may still hold a preview.
@@ -55,9 +57,12 @@ class SettingsSection(Section):
         )
 
     def _show_kept(self, source: Source, output: Output) -> None:
-        layers, result = self._layers.viewer.layers, self._live.layer("image")
-        layer = self._layers.add(source, output, "Keep", None)
-        release(layer)
-        if result is not None:
-            layers.move(layers.index(layer), layers.index(result))
+        layers, results = self._layers.viewer.layers, self._layers.all("image")
+        kept = self._layers.add(source, output, "Keep", None)
+        for layer in kept:
+            release(layer)
+            layer.metadata[KEY]["kept"] = str(kept[0].unique_id)  # which its channels share
+            layer.visible = not shines_through(source)
+            if results:
+                layers.move(layers.index(layer), layers.index(results[0]))
         self._live.say("Kept, in a layer under the result.")

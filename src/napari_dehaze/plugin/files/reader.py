@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pint
@@ -17,7 +18,15 @@ from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header, read_image
 from napari_dehaze.io.tiff.tiled import is_tiled, open_tiled, pyramid_of
-from napari_dehaze.plugin.layers.metadata import HEADER_KEY, LABELS_MARK, PATH_KEY, path_of, record
+from napari_dehaze.plugin.files.channels import channels_of
+from napari_dehaze.plugin.layers.metadata import (
+    CHANNEL_KEY,
+    HEADER_KEY,
+    LABELS_MARK,
+    PATH_KEY,
+    path_of,
+    record,
+)
 from napari_dehaze.plugin.notifications import notifying
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -34,12 +43,34 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
 
 
 def _read_all(paths: str | list[str]) -> list[LayerData]:
-    return [read_layer(path) for path in ([paths] if isinstance(paths, str) else paths)]
+    return [x for path in ([paths] if isinstance(paths, str) else paths) for x in read_layers(path)]
+
+
+def read_layers(path: str | Path) -> list[LayerData]:
+    """One layer, or one for each of a microscope's channels."""
+    path = Path(path).expanduser().absolute()
+    image, header = _open(path)
+    channels = channels_of(image, header)
+    if not channels:
+        return [_as_one_layer(path, image, header)]
+    layers, opening = [], uuid4().hex
+    for number, (name, colormap) in enumerate(channels):
+        where = (*[slice(None)] * (image.channel_axis or 0), number)
+        planes = image.with_axes(image.map_axes, [level[where] for level in image.levels])
+        data, options, _ = _as_one_layer(path, planes, None)
+        options["metadata"] |= {HEADER_KEY: header, CHANNEL_KEY: (opening, number)}
+        options["name"] = name or f"{options['name']} channel {number + 1}"
+        layers.append((data, options | {"colormap": colormap, "blending": "additive"}, "image"))
+    return layers
 
 
 def read_layer(path: str | Path) -> LayerData:
+    """The whole file as one layer."""
     path = Path(path).expanduser().absolute()
-    image, header = _open(path)
+    return _as_one_layer(path, *_open(path))
+
+
+def _as_one_layer(path: Path, image: Pyramid, header: Header | None) -> LayerData:
     name = path.stem.removesuffix(".ome")
     options: dict[str, Any] = {"name": name, "metadata": {PATH_KEY: str(path), HEADER_KEY: header}}
     levels, axes, channel_axis = image.levels, list(range(len(image.axes))), image.channel_axis
@@ -58,7 +89,9 @@ def read_layer(path: str | Path) -> LayerData:
 
 
 def add_file(viewer: Viewer, path: str | Path) -> Layer:
-    return viewer.add_layer(Layer.create(*read_layer(path)))
+    """Gives the file's layer, or that of its first channel."""
+    first, *_ = (viewer.add_layer(Layer.create(*layer)) for layer in read_layers(path))
+    return first
 
 
 def open_files(viewer: Viewer) -> None:

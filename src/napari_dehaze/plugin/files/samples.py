@@ -3,8 +3,9 @@
 from copy import deepcopy
 from functools import partial
 from typing import Any
+from uuid import uuid4
 
-from napari_dehaze.plugin.layers.metadata import TRUTH_KEY
+from napari_dehaze.plugin.layers.metadata import CHANNEL_KEY, TRUTH_KEY
 from napari_dehaze.review.output import LOOKS
 from napari_dehaze.samples import SAMPLES
 
@@ -27,6 +28,20 @@ def layers(key: str) -> list[tuple[Any, dict[str, Any], str]]:
         truths.append(truth(sample.sky.astype("uint8"), "sky_mask", "sky"))
     hazy = {"name": sample.name, "metadata": {"true airlight": sample.airlight}}
     return [*truths, (sample.hazy, hazy, "image")]
+
+
+def cells() -> list[tuple[Any, dict[str, Any], str]]:
+    """A z-stack from a microscope, with a layer for each channel."""
+    from napari_dehaze.samples.cells import cells as simulate
+
+    stack, opening = simulate(), uuid4().hex
+    shared = {"scale": stack.spacing, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}
+    layers = []
+    for number, colormap in enumerate(("magenta", "green")):
+        own = {"name": stack.channel_names[number], "colormap": colormap, "blending": "additive"}
+        metadata = {"metadata": {CHANNEL_KEY: (opening, number)}}
+        layers.append((stack.hazy[number], shared | own | metadata, "image"))
+    return layers
 
 
 landscape = partial(layers, "landscape")

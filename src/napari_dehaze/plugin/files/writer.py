@@ -1,5 +1,6 @@
 """Saving Image and Labels layers with the metadata of the file that they came from."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,15 @@ from napari_dehaze.io import atomic
 from napari_dehaze.io.formats import format_named
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, write_image
-from napari_dehaze.io.tiff.tiled import write_tiled
+from napari_dehaze.io.tiff.tiled import pyramid_of, write_tiled
+from napari_dehaze.plugin.layers.channels import colour_of
+from napari_dehaze.plugin.layers.geometry import calibration_of
 from napari_dehaze.plugin.layers.metadata import HEADER_KEY, KEY, LABELS_MARK
 from napari_dehaze.plugin.layers.sources import levels_of
+from napari_dehaze.settings import FOR_MICROSCOPY
 
 _BYTES_WORTH_STREAMING = 2**28
+_RESULT_NAME = r"(.+) dehazed(?: \[\d+\])?"  # napari numbers a name that is taken
 
 
 def write_image_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -27,6 +32,35 @@ def write_image_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[
     if limits is None and levels[0].dtype not in (np.uint8, np.uint16):
         limits = attributes["contrast_limits"]
     return _write(Path(path), *_as_stored(levels, attributes), limits, made)
+
+
+def write_channel_layers(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
+    """Several layers as the channels of one OME-TIFF or OME-Zarr."""
+    target, described = Path(path), [attributes for _, attributes, _ in layers]
+    pyramids = [levels_of(data, attributes["multiscale"]) for data, attributes, _ in layers]
+    _check_alike(pyramids, described)
+    for attributes in described:
+        _spare_original(target, attributes["metadata"].get(KEY, {}))
+    header = _header_of_channels(pyramids[0][0], described)
+    header = replace(header, dtype=np.result_type(*(each[0].dtype for each in pyramids)))
+    axis = header.axes.index("C")
+    levels = [np.stack(level, axis) for level in zip(*pyramids, strict=True)]
+    if format_named(target) != "Zarr":
+        return _write(target, levels, _with_original_xml(header, described[0]), None, {})
+    from napari_dehaze.io.zarr.writer import write_zarr
+
+    image = pyramid_of([da.asarray(level) for level in levels], header)
+    image = replace(image, translate=tuple(np.insert(described[0]["translate"], axis, 0).tolist()))
+    channels = [
+        {"label": name, "color": colour, "active": True, "window": _window(attributes)}
+        for name, colour, attributes in zip(
+            header.channel_names, header.channel_colours, described, strict=True
+        )
+    ]
+    with atomic.writing(target) as partial:
+        partial.mkdir()
+        write_zarr(partial.absolute(), image, "auto", channels=channels)
+    return [path]
 
 
 def write_labels_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -52,27 +86,77 @@ def _as_stored(levels: list[Any], attributes: dict[str, Any]) -> tuple[list[Any]
         if pixels.shape != like.shape and moved[0].shape == like.shape:
             levels, pixels = moved, moved[0]
     if like is not None and pixels.shape == like.shape:
-        is_map = attributes["metadata"].get(KEY, {}).get("is_map")
-        return levels, like.for_map(pixels) if is_map else like.describing(pixels)
+        has_bands = attributes["metadata"].get(KEY, {}).get("has_bands", True)
+        return levels, like.describing(pixels) if has_bands else like.for_map(pixels)
     if like is not None and pixels.shape == like.layout().map_shape:
         return levels, like.for_map(pixels)
 
-    leading = [label[:1].upper() for label in attributes["axis_labels"][:-2]]
-    axes = "".join(a if a in set("TZC") and leading.count(a) == 1 else "Q" for a in leading) + "YX"
-    spacing = {
-        axis: (float(step), f"{unit:~}")
-        for axis, step, unit in zip(axes, attributes["scale"], attributes["units"], strict=True)
-        if axis in "ZYX" and str(unit) != "pixel"
-    }
+    axes, spacing = calibration_of(*(attributes[x] for x in ("axis_labels", "scale", "units")))
+    made = attributes["metadata"].get(KEY, {})
+    is_measured = made.get("channel") or made.get("method") in FOR_MICROSCOPY
+    if not is_measured and all(str(unit) == "pixel" for unit in attributes["units"]):
+        spacing = {}  # a photograph's scale is no length
     return levels, Header.of(pixels, axes + "S" * bool(attributes.get("rgb")), spacing=spacing)
+
+
+def _check_alike(pyramids: list[list[Any]], described: list[dict[str, Any]]) -> None:
+    shapes = [[level.shape for level in levels] for levels in pyramids]
+    for own, attributes in zip(shapes, described, strict=True):
+        is_alike = own == shapes[0] and np.array_equal(attributes["scale"], described[0]["scale"])
+        if attributes["rgb"] or not is_alike:
+            raise DehazeError(
+                f"{attributes['name']!r} cannot be a channel of this file: channels are grey "
+                "layers of one shape and scale. Save it by itself."
+            )
+
+
+def _header_of_channels(first: Any, described: list[dict[str, Any]]) -> Header:
+    """As TCZYX, which is the order of OME-Zarr and the usual one of OME-TIFF."""
+    labels, scale, units = (described[0][key] for key in ("axis_labels", "scale", "units"))
+    axes, spacing = calibration_of(labels, scale, units)
+    if "C" in axes or first.ndim > 4:
+        raise DehazeError("OME has room for one channel axis, z and time. Save each layer alone.")
+    if "Z" not in axes and axes[:-2].endswith("Q"):  # OME has no axes without a meaning
+        axes, spacing = calibration_of([*labels[:-3], "z", *labels[-2:]], scale, units)
+    axis = int(axes[0] in "TQ")
+    names = [attributes["name"] for attributes in described]
+    results = [re.fullmatch(_RESULT_NAME, name) for name in names]
+    return Header(
+        (*first.shape[:axis], len(described), *first.shape[axis:]),
+        first.dtype,
+        f"{axes[:axis]}C{axes[axis:]}".replace("Q", "T" if "T" not in axes else "Z"),
+        spacing=spacing,
+        channel_names=tuple(x[1] for x in results if x) if all(results) else tuple(names),
+        channel_colours=tuple(colour_of(x["colormap"]["colors"]) for x in described),
+    )
+
+
+def _with_original_xml(header: Header, attributes: dict[str, Any]) -> Header:
+    """The file's OME-XML tells of objective and wavelengths too, and is kept if it still holds."""
+    like = attributes["metadata"].get(HEADER_KEY)
+    if like is None or not like.ome_xml:
+        return header
+    facts = [(x.shape, x.axes, x.dtype, x.channel_names, x.spacing) for x in (like, header)]
+    lost = ("the original's OME metadata, but for channel names and pixel size",)
+    return like if facts[0] == facts[1] else replace(header, dropped=lost)
+
+
+def _window(attributes: dict[str, Any]) -> dict[str, float]:
+    start, end = map(float, attributes["contrast_limits"])
+    low, high = attributes["metadata"].get(KEY, {}).get("limits") or (start, end)
+    return {"start": start, "end": end, "min": min(low, start), "max": max(high, end)}
+
+
+def _spare_original(path: Path, made: dict[str, Any]) -> None:
+    original = Path(made["path"]) if made.get("path") else None
+    if original and original.exists() and path.exists() and path.samefile(original):
+        raise DehazeError(f"{path} is the hazy original of this layer. Choose another name.")
 
 
 def _write(
     path: Path, levels: list[Any], header: Header, limits: Any, made: dict[str, Any]
 ) -> list[str]:
-    original = Path(made["path"]) if made.get("path") else None
-    if original and original.exists() and path.exists() and path.samefile(original):
-        raise DehazeError(f"{path} is the hazy original of this layer. Choose another name.")
+    _spare_original(path, made)
     is_large = isinstance(levels[0], da.Array) and levels[0].nbytes > _BYTES_WORTH_STREAMING
     if format_named(path) == "TIFF" and (is_large or len(levels) > 1):
         target, lost = header_for(path, header)

@@ -8,6 +8,31 @@ import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import Affine, CompositeAffine
 
+_AXIS_LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "c": "C", "channel": "C"}
+
+
+def calibration_of(
+    labels: Sequence[str], scale: Sequence[float], units: Sequence[Any]
+) -> tuple[str, dict[str, tuple[float, str]]]:
+    """A layer's axes and their steps, as in a `Header`.
+
+    Pixels of a size other than 1 and of no unit are taken to be in µm, as microscopists give them.
+    An axis with no telling label is z only if its unit is a length.
+    """
+    leading = [_AXIS_LETTERS.get(label.lower(), "Q") for label in labels[:-2]]
+    leading = [letter if leading.count(letter) == 1 else "Q" for letter in leading]
+    lengths = [n for n, x in enumerate(leading) if x == "Q" and units[n].is_compatible_with("m")]
+    if lengths and "Z" not in leading:
+        leading[lengths[-1]] = "Z"
+    axes, spacing = "".join(leading) + "YX", {}
+    for axis, step, unit in zip(axes, scale, units, strict=True):
+        if str(unit) != "pixel" and axis in "TZYX":
+            if unit.is_compatible_with("s" if axis == "T" else "m"):
+                spacing[axis] = abs(float(step)), f"{unit:~}".replace("μ", "µ")
+        elif axis in "ZYX" and (abs(step) != 1 or any(abs(x) != 1 for x in scale[-2:])):
+            spacing[axis] = abs(float(step)), "µm"
+    return axes, spacing
+
 
 @dataclass(frozen=True)
 class Geometry:

@@ -18,6 +18,7 @@ KEY = "napari-dehaze"
 EDITS_KEY = "napari-dehaze edits"
 TRUTH_KEY = "napari-dehaze truth"  # on the layers that a sample was made from
 HEADER_KEY = "napari-dehaze header"
+CHANNEL_KEY = "napari-dehaze channel"  # what the layers of one opened file share, and a number
 PATH_KEY = "napari-dehaze path"
 LABELS_MARK = (b"tEXt", b"napari-dehaze\0labels")  # a PNG chunk
 _SLIP = 0.1  # of a ring's width; a click that selects one may well drag it this far
@@ -28,8 +29,11 @@ def path_of(layer: Layer) -> str | None:
     return layer.metadata.get(PATH_KEY) or layer.source.path
 
 
-def header_of(layer: Layer) -> Header | None:
-    """The header that our reader left, or that of the file that napari read, if it fits."""
+def header_of(layer: Layer, among: int = 1) -> Header | None:
+    """The header that our reader left, or that of the file that napari read, if it fits.
+
+    The layer may be one `among` several that the file's channels were split into.
+    """
     header = layer.metadata.get(HEADER_KEY)
     if header is None and layer.source.path:
         path = Path(layer.source.path)
@@ -37,7 +41,8 @@ def header_of(layer: Layer) -> Header | None:
             header = _header(path, path.stat().st_mtime_ns)
         except OSError:
             return None
-    fits = header is not None and sorted(header.shape) == sorted(layer.data.shape)
+    shape = [*layer.data.shape, *[among] * (among > 1)]
+    fits = header is not None and sorted(header.shape) == sorted(shape)
     return header if fits and header.dtype == layer.dtype else None
 
 
@@ -60,15 +65,16 @@ def by_id(viewer: Viewer, layer_id: str) -> Layer | None:
     return next((layer for layer in viewer.layers if str(layer.unique_id) == layer_id), None)
 
 
-def find(viewer: Viewer, source_id: str, stage: str, owner: str) -> Layer | None:
-    """The layer that `owner` keeps up to date for this stage of this source."""
-    for layer in reversed(viewer.layers):
-        made = record(layer) or {}
-        # A duplicate has the same metadata, but another identity.
-        wanted = {"source": source_id, "stage": stage, "owner": owner, "id": str(layer.unique_id)}
-        if all(made.get(key) == value for key, value in wanted.items()):
-            return layer
-    return None
+def find(viewer: Viewer, source_id: str, stage: str, owner: str) -> list[Layer]:
+    """The layers that `owner` keeps up to date for this stage: one, or one for each channel."""
+    wanted = {"source": source_id, "stage": stage, "owner": owner}.items()
+    ours = (layer for layer in viewer.layers if is_original(layer))
+    return [layer for layer in ours if wanted <= layer.metadata[KEY].items()]
+
+
+def is_original(layer: Layer) -> bool:
+    """Whether we made this very layer. A duplicate has the same metadata, but another identity."""
+    return (made := record(layer)) is not None and made.get("id") == str(layer.unique_id)
 
 
 def release(layer: Layer) -> None:

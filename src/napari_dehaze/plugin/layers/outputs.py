@@ -1,6 +1,7 @@
 """Making output layers and updating them in place, without ever overwriting a user's painting."""
 
 from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,25 @@ from psygnal import SignalInstance
 
 from napari_dehaze import __version__
 from napari_dehaze.plugin.layers import metadata
-from napari_dehaze.plugin.layers.metadata import find, is_edited, record, release
+from napari_dehaze.plugin.layers.metadata import by_id, find, is_edited, record, release
 from napari_dehaze.plugin.layers.workarounds import forget_extent
 from napari_dehaze.review.output import Output
-from napari_dehaze.review.source import Source
+from napari_dehaze.review.source import Appearance, Source
+from napari_dehaze.settings import FOR_MICROSCOPY
 
 shown = SignalInstance((object,))  # a layer has been added or updated
+
+COVERING = "translucent_no_depth"  # a blending through which nothing below shines
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one layer shows: a whole output, or one of its channels."""
+
+    source: Source
+    output: Output
+    like: Appearance | None  # the layer whose colours it has
+    channel: str | None = None  # the id of that layer, if it is one of several
 
 
 def show(
@@ -26,44 +40,78 @@ def show(
     *,
     visible: bool = True,
     force: bool = False,
-) -> Layer:
-    """Update `owner`'s layer for this stage, or add one if there is none.
+) -> list[Layer]:
+    """Update or add `owner`'s layer for this stage, or its layer for each of the split channels.
 
     A layer that the user has edited is set aside and a new one added, unless `force` asks to
-    overwrite it. `visible` is for a new layer.
+    overwrite it. `visible` is for new layers.
     """
-    look = output.style
-    layer = find(viewer, source.id, output.stage, owner)
-    if layer is not None and look.kind != "image" and not force and is_edited(layer):
-        release(layer)
-        layer = None
-
-    fixed, changing = _properties(source, output)
-    if layer is not None and all(getattr(layer, key) == fixed[key] for key in fixed):
-        _update(layer, output, changing)
-        _stamp(layer, source, output, owner)
+    layers, old = viewer.layers, find(viewer, source.id, output.stage, owner)
+    if old and output.style.kind != "image" and not force and is_edited(old[-1]):
+        release(old.pop())
+    unused = {layer.metadata[metadata.KEY]["channel"]: layer for layer in old}
+    is_seen = any(layer.visible for layer in old) if old else visible
+    position, made = layers.index(old[0]) if old else len(layers), []
+    for part in _parts(source, output):
+        layer = unused.pop(part.channel, None)
+        fixed, changing = _properties(part)
+        if layer is not None and all(getattr(layer, key) == fixed[key] for key in fixed):
+            _update(layer, part, changing)
+            _stamp(layer, part, owner)
+        else:
+            replaced, layer = layer, _create(part, fixed | changing, visible)
+            _stamp(layer, part, owner)
+            if replaced is not None:  # a layer cannot change between grey and RGB, or in its axes
+                position, layer.name = layers.index(replaced), replaced.name
+                layers.remove(replaced)
+            layers.insert(position, layer)
+            layer.visible = is_seen
+        position = layers.index(layer) + 1
+        made.append(layer)
+    for channel, layer in unused.items():
+        if channel is None or by_id(viewer, channel) is not None:
+            layers.remove(layer)
+        else:  # its original was deleted, so it cannot be made again
+            release(layer)
+    for layer in made:
         shown.emit(layer)
-        return layer
+    return made
 
-    del fixed["ndim"]
-    name = layer.name if layer is not None else f"{source.name} {look.title}"
-    options = {**deepcopy(look.options), **fixed, **changing, "name": name}
+
+def rename(layers: list[Layer], source: Source, output: Output) -> None:
+    """For layers that `show` has just given, which may have shown another picture before."""
+    names = {each.id: each.name for each in source.appearances}
+    for layer in layers:
+        original = names.get(layer.metadata[metadata.KEY]["channel"], source.name)
+        layer.name = f"{original} {output.style.title}"
+
+
+def _parts(source: Source, output: Output) -> list[_Part]:
+    look, originals = output.style, source.appearances
+    if look.has_bands and source.is_split:
+        bands = sorted(range(len(originals)), key=lambda band: originals[band].place)
+        return [_Part(source, output.channel(n), originals[n], originals[n].id) for n in bands]
+    return [_Part(source, output, originals[0] if look.has_units and originals else None)]
+
+
+def _create(part: _Part, properties: dict[str, Any], visible: bool) -> Layer:
+    look, like = part.output.style, part.like
+    name = f"{like.name if like else part.source.name} {look.title}"
+    options = {**deepcopy(look.options), **(like.options if like else {}), **properties}
+    del options["ndim"]
+    if like and not visible:  # opening its eye is to show it, and not its sum with the result
+        options["blending"] = COVERING
     if look.kind == "image":
-        options["contrast_limits"] = _limits(output)
-    new = Layer.create(output.data, options, look.kind)
-    _stamp(new, source, output, owner)
-    position = len(viewer.layers)
-    if layer is not None:  # a layer cannot change between grey and RGB, or in its axes
-        position, visible = viewer.layers.index(layer), layer.visible
-        viewer.layers.remove(layer)
-    viewer.layers.insert(position, new)
-    new.visible = visible
-    shown.emit(new)
-    return new
+        options["contrast_limits"] = _limits(part.output)
+    layer: Any = Layer.create(part.output.data, options | {"name": name}, look.kind)
+    if look.kind == "image" and _contrast(part) != _limits(part.output):
+        _set_contrast(layer, part)
+    return layer
 
 
-def _properties(source: Source, output: Output) -> tuple[dict[str, Any], dict[str, Any]]:
+def _properties(part: _Part) -> tuple[dict[str, Any], dict[str, Any]]:
     """What a layer is made with for good, and what an update may change."""
+    source, output = part.source, part.output
     look, fixed = output.style, dict[str, Any]()
     if look.kind == "points":
         shape = (*source.map_leading, *source.layout.size)[-output.data.shape[1] :]
@@ -71,12 +119,30 @@ def _properties(source: Source, output: Output) -> tuple[dict[str, Any], dict[st
         fixed["multiscale"] = isinstance(output.data, list)
         shape = (output.data[0] if fixed["multiscale"] else output.data).shape
     if look.kind == "image":
-        # One frame of a stack comes with its colours last, however the source holds them.
-        is_frame = len(shape) == 3 and source.layout.channels == shape[-1] and shape[-1] in (3, 4)
-        fixed["rgb"] = look.options.get("rgb", look.is_picture and (source.rgb or is_frame))
+        fixed["rgb"] = look.has_bands and source.rgb
         shape = shape[:-1] if fixed["rgb"] else shape
     fixed["ndim"] = len(shape)
-    return fixed, {**source.geometry.cover(shape), **output.properties}
+    geometry = part.like.geometry if part.like and part.channel else source.geometry
+    return fixed, {**geometry.cover(shape), **output.properties}
+
+
+def _contrast(part: _Part) -> tuple[float, float]:
+    """True black and white; but a channel of a microscope, which fills little of that, its own."""
+    output, like = part.output, part.like
+    black, white = _limits(output)
+    is_measured = part.channel or output.settings.method in FOR_MICROSCOPY
+    if like is None or not output.style.has_units or not is_measured:
+        return black, white
+    low, high = like.contrast
+    # With the original's gain, so that what looks dimmer has become so.
+    top = black + high - low if output.is_subtracted else high
+    return black, top if top > black else white
+
+
+def _set_contrast(layer: Any, part: _Part) -> None:
+    (black, white), contrast = _limits(part.output), _contrast(part)
+    layer.contrast_limits_range = black, max(white, contrast[1])
+    layer.contrast_limits = contrast
 
 
 def _limits(output: Output) -> tuple[float, float]:
@@ -85,7 +151,8 @@ def _limits(output: Output) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _update(layer: Any, output: Output, properties: dict[str, Any]) -> None:
+def _update(layer: Any, part: _Part, properties: dict[str, Any]) -> None:
+    output = part.output
     layer.data = output.data
     for key, value in properties.items():
         current = layer.affine.affine_matrix if key == "affine" else getattr(layer, key)
@@ -93,16 +160,17 @@ def _update(layer: Any, output: Output, properties: dict[str, Any]) -> None:
             setattr(layer, key, value)
     if not layer.visible:
         forget_extent(layer)
-    # Limits that the user has narrowed stay for as long as the true ones do.
-    if output.style.kind == "image" and _limits(output) != (record(layer) or {})["limits"]:
-        layer.contrast_limits_range = layer.contrast_limits = _limits(output)
+    # Limits that the user has narrowed stay for as long as ours do.
+    if output.style.kind == "image" and _contrast(part) != (record(layer) or {})["contrast"]:
+        _set_contrast(layer, part)
     if output.style.kind == "labels":
         # Forgets the undo history, which belongs to the old pixels.
         mode, layer.editable = layer.mode, False
         layer.editable, layer.mode = True, mode
 
 
-def _stamp(layer: Layer, source: Source, output: Output, owner: str) -> None:
+def _stamp(layer: Layer, part: _Part, owner: str) -> None:
+    source, output = part.source, part.output
     layer.metadata[metadata.KEY] = {
         "stage": output.stage,
         "method": output.settings.method,
@@ -110,12 +178,17 @@ def _stamp(layer: Layer, source: Source, output: Output, owner: str) -> None:
         "version": __version__,
         "source": source.id,
         "channels": source.channels,
+        "parts": source.layer_ids,
+        "channel": part.channel,
+        "stated": source.stated,
         "path": source.path,
         "owner": owner,
         "id": str(layer.unique_id),
         "fingerprint": output.fingerprint,
         "limits": _limits(output) if output.style.kind == "image" else None,
+        "contrast": _contrast(part) if output.style.kind == "image" else None,
         "is_map": not output.style.is_picture,
+        "has_bands": output.style.has_bands,
     }
     layer.metadata[metadata.EDITS_KEY] = output.edits
     layer.metadata[metadata.HEADER_KEY] = source.header

@@ -9,11 +9,12 @@ from napari.viewer import Viewer
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.image.layout import Layout
-from napari_dehaze.plugin.layers.geometry import Geometry
-from napari_dehaze.plugin.layers.metadata import header_of, path_of, record
-from napari_dehaze.review.source import Channels, Source
+from napari_dehaze.io.header import stated_geometry
+from napari_dehaze.plugin.layers.channels import colour_of, split_channels
+from napari_dehaze.plugin.layers.geometry import Geometry, calibration_of
+from napari_dehaze.plugin.layers.metadata import header_of, path_of
+from napari_dehaze.review.source import Appearance, Channels, Source
 
-_RGB_NAMES = ["red", "green", "blue"]
 _CHANNEL_LABELS = {"c", "ch", "channel", "channels", "band", "bands", "s"}
 _MOST_CHANNELS_OFFERED = 512
 
@@ -25,16 +26,22 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
     likeliest = channel_choices(viewer, layer)[0][1]
     channels = likeliest if channels is None else channels
     layers = split_channels(viewer, layer) if channels == "layers" else [layer]
+    if not layers:
+        raise DehazeError(f"The other channels of {layer.name!r} have gone. Choose it again.")
+    layer = layers[0]  # whichever channel is chosen, it is the same image
+    header = header_of(layer, len(layers)) if channels == likeliest else None
     shape = tuple(layer.data.shape)
     geometry = Geometry.of(layer)
     position = np.rint(layer.world_to_data(viewer.dims.point)).astype(int)
     axes = [axis for axis in range(len(shape)) if axis != channels]
     frame = tuple(int(np.clip(position[axis], 0, shape[axis] - 1)) for axis in axes[:-2])
+    calibration = _stated_by(geometry.take(axes))
 
     rgb, channel_axis = False, channels if isinstance(channels, int) else None
     if channels == "layers" or channels == len(shape) - 1:
         count = len(layers) if channels == "layers" else shape[-1]
-        rgb = count == 3 or (count == 4 and channels != "layers")
+        is_rgba = count == 4 and header is not None and header.alpha
+        rgb = channels != "layers" and (layer.rgb or count == 3 or is_rgba)
         channel_axis = len(axes) if rgb else 0
         geometry = geometry.take(axes) if rgb else geometry.take(axes).with_channels_first(count)
     return Source(
@@ -49,7 +56,32 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
         rgb=rgb,
         channel_axis=channel_axis,
         path=path_of(layer),
-        header=header_of(layer) if channels == likeliest else None,
+        header=header,
+        appearances=tuple(_appearance(viewer, part) for part in layers),
+        calibration=calibration,
+    )
+
+
+def _stated_by(geometry: Geometry) -> dict[str, Any]:
+    """The settings that follow from the labels, scale and units of all axes but the channels'."""
+    if len(geometry.shape) < 2:
+        return {}
+    axes, spacing = calibration_of(geometry.axis_labels, geometry.physical.scale, geometry.units)
+    in_time = {"stack_axes": "t"} if "T" in axes else {}
+    return in_time | stated_geometry(axes, spacing)
+
+
+def _appearance(viewer: Viewer, layer: Image) -> Appearance:
+    names = ("blending",) if layer.rgb else ("blending", "colormap", "gamma")
+    low, high = layer.contrast_limits
+    return Appearance(
+        id=str(layer.unique_id),
+        name=layer.name,
+        place=viewer.layers.index(layer) if layer in viewer.layers else 0,
+        options={name: getattr(layer, name) for name in names},
+        contrast=(float(low), float(high)),
+        colour=colour_of(layer.colormap.colors),
+        geometry=Geometry.of(layer),
     )
 
 
@@ -68,33 +100,6 @@ def _numpy_or_dask(data: Any) -> Any:
     return da.from_array(data, chunks, name=False, meta=np.empty((0,) * data.ndim, data.dtype))
 
 
-def split_channels(viewer: Viewer, layer: Image) -> list[Image]:
-    """The layers that one image was split into, red first; or nothing if it was not split."""
-    alike = [
-        other
-        for other in viewer.layers
-        if isinstance(other, Image)
-        and not other.rgb
-        and record(other) is None
-        and other.colormap.name != "gray"
-        and (other.level_shapes.tolist(), other.dtype) == (layer.level_shapes.tolist(), layer.dtype)
-        and other.source.path == layer.source.path
-    ]
-    # napari blends each channel but the first additively, so any other blending starts an image.
-    groups: list[list[Image]] = []
-    for other in alike:
-        repeated = groups and other.colormap.name in [part.colormap.name for part in groups[-1]]
-        if not groups or repeated or other.blending != "additive":
-            groups.append([])
-        groups[-1].append(other)
-    if sorted(other.colormap.name for other in alike) == sorted(_RGB_NAMES):
-        groups = [alike]  # however they have been reordered
-    group = next((group for group in groups if layer in group), [])
-    if {part.colormap.name for part in group} == set(_RGB_NAMES):
-        group.sort(key=lambda part: _RGB_NAMES.index(part.colormap.name))
-    return group if len(group) > 1 else []
-
-
 def channel_choices(viewer: Viewer, layer: Image) -> list[tuple[str, Channels]]:
     """The ways to read a layer's colours, the likeliest first."""
     shape = tuple(layer.data.shape)
@@ -106,7 +111,7 @@ def channel_choices(viewer: Viewer, layer: Image) -> list[tuple[str, Channels]]:
         axes = [axis for axis in (*range(last - 1), last) if shape[axis] <= _MOST_CHANNELS_OFFERED]
         choices += [(f"along axis {axis} ({shape[axis]})", axis) for axis in axes]
     if group := split_channels(viewer, layer):
-        return [(f"{len(group)} split layers", "layers"), *choices]
+        return [(" + ".join(part.name for part in group), "layers"), *choices]
     likeliest = _guess_channel_axis(layer)
     return sorted(choices, key=lambda choice: choice[1] != likeliest)
 

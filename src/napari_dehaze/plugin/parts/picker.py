@@ -8,10 +8,12 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
+from psygnal import Signal
 from qtpy.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 
 from napari_dehaze.io.images import misread_reason
-from napari_dehaze.plugin.files.reader import LayerData, read_layer
+from napari_dehaze.plugin.files.reader import LayerData, read_layers
+from napari_dehaze.plugin.layers.channels import split_channels
 from napari_dehaze.plugin.layers.metadata import TRUTH_KEY, by_id, path_of, record
 from napari_dehaze.plugin.layers.sources import channel_choices, read_source
 from napari_dehaze.plugin.parts.controls import paragraph
@@ -80,16 +82,18 @@ class MisreadNotice(QWidget):
 
     def _reopen(self) -> None:
         if self._layer is not None:
-            work = partial(read_layer, Path(self._layer.source.path))
+            work = partial(read_layers, Path(self._layer.source.path))
             self._runner.start(work, partial(self._replace, self._layer))
 
-    def _replace(self, old: Layer, read: LayerData) -> None:
+    def _replace(self, old: Layer, read: list[LayerData]) -> None:
         layers = self._viewer.layers
         if old in layers:
-            new = Layer.create(*read)
-            layers.insert(layers.index(old) + 1, new)
+            new = [Layer.create(*each) for each in read]
+            for layer in reversed(new):
+                layers.insert(layers.index(old) + 1, layer)
             layers.remove(old)
-            new.name = old.name
+            if len(new) == 1:
+                new[0].name = old.name
             self._viewer.reset_view()
 
 
@@ -100,8 +104,11 @@ def _may_be_hazy(layer: Layer) -> bool:
 class SourcePicker(Container):
     """Which image to work on and, if there is doubt, where its colours are."""
 
+    regrouped = Signal()  # the same choice now stands for other layers, or for other channels
+
     def __init__(self, viewer: Viewer, runner: Runner) -> None:
         self._viewer = viewer
+        self._parts: tuple[Image | None, list[Image]] = None, []  # and the choice they are for
         self.image = Choice(
             self._images, self._likeliest, name="image", label="Image", tooltip="The hazy image."
         )
@@ -117,11 +124,19 @@ class SourcePicker(Container):
         self.notice = MisreadNotice(viewer, runner)
         self.native.layout().addWidget(self.notice)
         self.image.changed.connect(self.examine, priority=1)
+        self.channels.changed.connect(self._on_channels, priority=1)
         self.examine()
 
     @property
+    def parts(self) -> list[Image]:
+        """The chosen layer, or all the layers that its image was split into."""
+        chosen, parts = self._parts
+        return parts if chosen is self.image.value else list(filter(None, [self.image.value]))
+
+    @property
     def layer(self) -> Image | None:
-        return self.image.value
+        """The first of them, which stands for the image."""
+        return next(iter(self.parts), None)
 
     @property
     def source_id(self) -> str:
@@ -135,6 +150,7 @@ class SourcePicker(Container):
 
     def read(self) -> Source:
         self.channels.reset_choices()
+        self._regroup()
         return read_source(self._viewer, self.layer, self.channels.value)
 
     def reset_choices(self, *_: Any) -> None:
@@ -145,6 +161,7 @@ class SourcePicker(Container):
         self.channels.reset_choices()
         if "layers" in self.channels.choices and not was_split:  # they arrive one at a time
             self.channels.value = "layers"
+        self._regroup()
         self.channels.visible = len(self.channels.choices) > 1
 
     def follow_opened(self, event: Any) -> None:
@@ -156,11 +173,29 @@ class SourcePicker(Container):
 
     def examine(self) -> None:
         """Look afresh at the chosen layer."""
-        self.notice.examine(self.layer)
+        self.notice.examine(self.image.value)
         with self.channels.changed.blocked():
             self.channels.choices = []
             self.channels.reset_choices()
+        self._gather()
         self.channels.visible = len(self.channels.choices) > 1
+
+    def _gather(self) -> None:
+        chosen = self.image.value
+        parts = [] if chosen is None else [chosen]
+        if parts and self.channels.value == "layers":
+            parts = split_channels(self._viewer, chosen) or parts
+        self._parts = chosen, parts
+
+    def _regroup(self) -> None:
+        before = self.parts
+        self._gather()
+        if self.parts != before:
+            self.regrouped.emit()
+
+    def _on_channels(self) -> None:
+        self._gather()
+        self.regrouped.emit()
 
     def _images(self) -> list[tuple[str, Layer | None]]:
         images = [
@@ -181,4 +216,5 @@ class SourcePicker(Container):
         return ranked[-1] if ranked else None
 
     def _readings(self) -> list[tuple[str, Any]]:
-        return [] if self.layer is None else channel_choices(self._viewer, self.layer)
+        chosen = self.image.value
+        return [] if chosen is None else channel_choices(self._viewer, chosen)

@@ -16,10 +16,13 @@ _METHOD_LABELS = {
     "dark_channel": "dark_channel (He)",
     "fast": "fast (Liu)",
     "regional": "regional (Du)",
+    "sectioning": "sectioning (Cao)",
 }
 _METHOD_HELP = (
-    "'auto' needs no tuning. 'dark_channel' is He's prior, 'fast' is Liu's quick estimate, and "
-    "'regional' is Du's, which treats sky and ground apart."
+    "For haze in air: 'auto' needs no tuning, 'dark_channel' is He's prior, 'fast' is Liu's quick "
+    "estimate, and 'regional' is Du's, which treats sky and ground apart. For microscopes: "
+    "'fluorescence' subtracts out-of-focus light and keeps intensities, and 'sectioning' is Cao's, "
+    "for looking and not measuring. 'underwater' restores the colours that water absorbs."
 )
 
 

@@ -11,4 +11,4 @@ class RefineWidget(StageDock):
 
     def job(self) -> Job:
         stages = "confidence", "scene_transmission", "transmission"
-        return lambda run: ([run.output(stage) for stage in stages], "")
+        return lambda run: ([run.output(stage) for stage in stages if stage in run.stages], "")

@@ -6,18 +6,19 @@ from typing import Any, ClassVar
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from napari_dehaze.plugin.layers.metadata import HEADER_KEY, by_id, record
+from napari_dehaze.errors import DehazeError
+from napari_dehaze.plugin.layers.metadata import by_id, record
 from napari_dehaze.plugin.layers.outputs import show, shown
-from napari_dehaze.plugin.layers.sources import split_channels
+from napari_dehaze.plugin.layers.stacking import clear_ground
 from napari_dehaze.plugin.notifications import notifying
 from napari_dehaze.plugin.parts.controls import Section, button, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
 from napari_dehaze.plugin.stages.chain import LINKS, Handed, Job, hand_on, made_for, names_in
-from napari_dehaze.review.output import Output
+from napari_dehaze.review.output import LOOKS, Output
 from napari_dehaze.review.source import Source
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 _OWNER = "stage widgets"
 _INPUT_HELP = (
@@ -45,21 +46,25 @@ class StageDock(Dock):
         self.form = SettingsForm(names_in(self.group))
         self.input_form = SettingsForm(names_in("input"))
         self.button = button("Run", "Compute this stage and show it as a layer.", self.run)
+        self.lack = paragraph()
         self._preselected: dict[str, Layer | None] = dict.fromkeys(self.takes)
         self._run_ties = self.ties.branch()
         self._lay_out()
 
         self.method.changed.connect(self._on_method)
         self.picker.image.changed.connect(self._on_image)
-        self.picker.channels.changed.connect(self._refresh)
+        self.picker.regrouped.connect(self._refresh)
         self.ties.on_layers_changed(self._refresh)
         self.ties.listen(shown, self._follow)
         self._on_image()
 
     def run(self) -> None:
         with notifying():
+            if lack := self._lack():
+                raise DehazeError(lack)
             source = self.picker.read()
-            chosen = {stage: c.value for stage, c in self.inputs.items() if c.value is not None}
+            inputs = self.inputs if self.method.value in IN_AIR else {}
+            chosen = {stage: c.value for stage, c in inputs.items() if c.value is not None}
             one_mask = self.one_mask.value and bool(source.layout.leading)
             handed = hand_on(source, self.method.value, chosen, one_mask)
             handed.values |= self.input_form.values() | self.own_values()
@@ -81,9 +86,8 @@ class StageDock(Dock):
         settings, job = Settings(method, **handed.values), self.job()
         self.runner.start(lambda: job(handed.run(source, settings)), partial(self._show, source))
         self._run_ties.release()
-        image = by_id(self.viewer, source.id)
-        split = split_channels(self.viewer, image) if source.channels == "layers" else []
-        for layer in filter(None, {image, self.picker.layer, *split}):
+        originals = (by_id(self.viewer, each) for each in source.layer_ids)
+        for layer in filter(None, {*originals, *self.picker.parts}):
             self._run_ties.listen(layer.events.data, self._on_pixels)
 
     def _on_pixels(self, *_: Any) -> None:
@@ -97,12 +101,15 @@ class StageDock(Dock):
             return
         outputs, remark = result
         layers = self.viewer.layers
-        new = [show(self.viewer, source, output, _OWNER) for output in outputs]
+        made = [show(self.viewer, source, output, _OWNER) for output in outputs]
+        new = [layer for each in made for layer in each]
         # Earlier stages would hide the photograph from a mask that is to be judged against it.
         for layer in layers:
             if (record(layer) or {}).get("source") == source.id:
                 layer.visible = layer in new
-        layers.move(layers.index(new[-1]), len(layers))
+        clear_ground(self.viewer, source, made[-1])
+        for layer in made[-1]:
+            layers.move(layers.index(layer), len(layers))
         layers.selection.active = new[-1]
         self.runner.say(remark)
 
@@ -111,7 +118,7 @@ class StageDock(Dock):
         more = Section("Input settings", "Working size, value range, no-data and frames.")
         more.add(self.input_form)
         self.add(paragraph(" ".join((self.__doc__ or "").split())), self.picker)
-        self.add(self._column_of_inputs, self.one_mask, self.form, *self.options())
+        self.add(self._column_of_inputs, self.lack, self.one_mask, self.form, *self.options())
         self.add(self.button, self.runner.bar, more)
         self.align(self.picker, self._column_of_inputs, self.form)
         self.align(self.input_form)
@@ -134,7 +141,7 @@ class StageDock(Dock):
         return rest if rest == layer.name else f"… {rest}"
 
     def _fits(self, layer: Layer, stage: str) -> bool:
-        is_picture = isinstance(layer, Image) and (layer.rgb or layer is self.picker.layer)
+        is_picture = isinstance(layer, Image) and (layer.rgb or layer in self.picker.parts)
         return isinstance(layer, LINKS[stage].kind) and not is_picture
 
     def _on_image(self) -> None:
@@ -145,8 +152,21 @@ class StageDock(Dock):
             self._follow(layer)
         self._refresh()
 
+    def _lack(self) -> str:
+        """Why the chosen method gives nothing here, if it does not."""
+        method = self.method.value
+        if method in IN_AIR:
+            return ""
+        from napari_dehaze.review.stages import stages_of  # loads the compiler
+
+        if self.stage in stages_of(method):
+            return ""
+        title = LOOKS[self.stage].title
+        return f"The method {method!r} has no {title}. Use Recover, or choose another method."
+
     def _on_method(self) -> None:
-        self.form.set_method(self.method.value)
+        for settings in (self.form, self.input_form):
+            settings.set_method(self.method.value)
         self._refresh()
 
     def _follow(self, layer: Layer) -> None:
@@ -155,14 +175,15 @@ class StageDock(Dock):
         if made and made["source"] == self.picker.source_id and made["stage"] in self.takes:
             if self.has_method and LINKS[made["stage"]].by_method:
                 self.method.value = made["method"]
-            # What the file said of itself is no choice of the user's, and must not outlast it.
-            header = layer.metadata.get(HEADER_KEY)
-            stated = header.complete(Settings()).changed.items() if header else ()
-            self.input_form.load(dict(x for x in made["settings"].items() if x not in stated))
+            # What the image said of itself is no choice of the user's, and must not outlast it.
+            chosen = Settings(made["method"], **made["settings"]).changed.items()
+            self.input_form.load(dict(x for x in chosen if x not in made["stated"].items()))
 
     def _refresh(self, *_: Any) -> None:
         """Preselect the newest layer of each stage, wherever the user has not chosen another."""
+        takes_layers = self.method.value in IN_AIR  # the others work from the image alone
         for stage, choice in self.inputs.items():
+            choice.visible = takes_layers
             was_ours = choice.value is self._preselected[stage]
             choice.reset_choices()
             ours = (
@@ -173,4 +194,7 @@ class StageDock(Dock):
             self._preselected[stage] = next(ours, None)
             if was_ours:
                 choice.value = self._preselected[stage]
-        self.one_mask.visible = "sky_mask" in self.takes and self.picker.has_frames
+        self.one_mask.visible = takes_layers and "sky_mask" in self.takes and self.picker.has_frames
+        self.lack.setText(self._lack())
+        self.lack.setVisible(bool(self.lack.text()))
+        self.button.enabled = not self.lack.text()

@@ -18,10 +18,11 @@ class WhiteBalanceWidget(StageDock):
     def run(self) -> None:
         with notifying():
             source = self.picker.read()
-            layer = self.picker.image.value
+            layer = self.picker.parts[0]
             made = record(layer) or {}
             hazy = by_id(self.viewer, made.get("source", ""))
-            if made.get("method") == "regional" and hazy is not None and not is_edited(layer):
+            is_intact = not any(map(is_edited, self.picker.parts))
+            if made.get("method") == "regional" and hazy is not None and is_intact:
                 # From the hazy image again, so that the pixels are rounded once, as in one click.
                 source = read_source(self.viewer, hazy, made["channels"])
                 edits = layer.metadata[EDITS_KEY]

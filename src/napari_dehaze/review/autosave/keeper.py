@@ -1,15 +1,15 @@
 """The automatic save of one image's review."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from psygnal import Signal
 
 from napari_dehaze.io.documents.reviews import (
     SUFFIX,
     Corrections,
-    ImageIdentity,
     load_review,
     save_review,
 )
@@ -45,9 +45,8 @@ class Keeper:
         self.should_offer = not corrections  # what is found, until the user has answered
         if source.path and os.path.lexists(source.path):
             self.file.places = places_of(Path(source.path).absolute())
-        self.identity = writer.submit(
-            lambda: ImageIdentity.of(source.data, source.layout, source.header)
-        )
+        self.identity = writer.submit(source.identity)
+        self.stated: dict[str, Any] | None = None  # if the layer may have been scaled since
         self.found = writer.submit(self._find, data_folder())
 
     def take_up(self, saved: Saved) -> None:
@@ -68,13 +67,21 @@ class Keeper:
             self.save()
             self.changed.emit()
 
+    def restate(self, stated: dict[str, Any]) -> None:
+        """A review must give the viewer's pixels, which follow the layer's scale."""
+        is_news, self.stated = self.stated not in (None, stated), stated
+        if is_news and self.keeps_settings:
+            self.save()
+
     def save(self) -> None:
-        settings, corrections, identity = (
-            self.settings or Settings(),
-            self.corrections,
-            self.identity,
-        )
-        self.file.save(lambda path: save_review(path, identity.result(), settings, corrections))
+        settings, corrections, stated = self.settings or Settings(), self.corrections, self.stated
+
+        def write(path: Path) -> None:
+            image = self.identity.result()
+            image = image if stated is None else replace(image, stated=stated)
+            save_review(path, image, settings, corrections)
+
+        self.file.save(write)
 
     def _find(self, data: Path) -> Saved | None:
         if self.identity.exception():

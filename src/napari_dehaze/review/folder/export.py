@@ -53,7 +53,8 @@ def export(pictures: Sequence[Path], within: str | Path) -> Exported:
         if not sheets:
             raise DehazeError(f"Nothing was exported. {done.failures[0]}")
         report("writing the table", 1)
-        save_sheets(folder / "regions.csv", sheets)
+        if any(sheet.rows for sheet in sheets):
+            save_sheets(folder / "regions.csv", sheets)
         if notes := [f"Not exported: {each}" for each in done.failures] + done.losses:
             (folder / "notes.txt").write_text("\n".join(notes) + "\n", "utf-8", "backslashreplace")
     done.count = len(sheets)
@@ -88,14 +89,15 @@ def _reviewed(path: Path) -> Picture:
 def _sheet(picture: Picture, name: str) -> Sheet:
     run, kept = picture.run, picture.keeper.corrections
     without_masks = Corrections(region_settings=kept.region_settings, reviewed=kept.reviewed)
-    return Sheet(name, math.prod(run.source.layout.size), rows_of(run.estimate), without_masks, {})
+    rows = rows_of(run.estimate) if run.is_paintable else []
+    return Sheet(name, math.prod(run.source.layout.size), rows, without_masks, {})
 
 
 def _write(picture: Picture, target: Path, review: Path) -> list[str]:
     run, keeper, header = picture.run, picture.keeper, picture.run.source.header
     assert header is not None
     save_review(review, keeper.identity.result(), run.asked, keeper.corrections)
-    for name in MASKS:
+    for name in MASKS if run.is_paintable else ():
         mask = mask_output(run, name, keeper.corrections).data
         mask = (mask != 0) * np.uint8(255) if name == "sky_mask" else _compact(mask)
         is_plain = target.suffix.lower() == ".png" and mask.dtype in (np.uint8, np.uint16)

@@ -25,6 +25,9 @@ class Picture:
 
     @property
     def confidence(self) -> float:
+        """A method that has no such map raises no doubt."""
+        if "confidence" not in self.run.stages:
+            return 1.0
         return round(float(np.nan_to_num(self.run.estimate.confidence).mean()), 4)
 
 

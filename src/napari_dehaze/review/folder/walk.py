@@ -14,7 +14,7 @@ from napari_dehaze.review.autosave.kept_file import stamp_of
 from napari_dehaze.review.folder.picture import Picture, open_picture
 from napari_dehaze.review.folder.queue import ACCEPTED, FLAGGED, Queue
 from napari_dehaze.review.folder.thumbnails import save_thumbnail
-from napari_dehaze.review.live import STAGES, Worker
+from napari_dehaze.review.live import Worker
 from napari_dehaze.review.pipeline import Delivery, first_sight
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.state import Review
@@ -161,7 +161,7 @@ class Walk:
                 save_thumbnail(path, picture.run)
             if not to_show:
                 return changes, None
-            sight = first_sight(picture.run, picture.corrections, STAGES)
+            sight = first_sight(picture.run, picture.corrections)
             return changes, Prepared(picture, sight)
         except Cancelled:
             raise

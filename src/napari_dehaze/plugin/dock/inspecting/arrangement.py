@@ -57,12 +57,13 @@ class Arrangement:
                 viewer.scene.camera.update(self._camera)
 
     def _before(self, layer: Layer) -> Looks:
-        """A stage's layer that replaces another, as when grey follows RGB, takes its place."""
+        """A stage's layers that replace another, as when grey follows RGB, take its place."""
         if layer not in self._looks:
             stage, layers = (record(layer) or {}).get("stage"), self._viewer.layers
-            gone = (x for x in self._looks if x not in layers)
+            gone = (x for x in reversed(self._looks) if x not in layers)
             old = next((x for x in gone if stage and (record(x) or {}).get("stage") == stage), None)
-            self._looks[layer] = {} if old is None else self._looks.pop(old)
+            looks = {} if old is None else self._looks[old]
+            self._looks[layer] = {name: looks[name] for name in looks.keys() - {"blending"}}
         return self._looks[layer]
 
 

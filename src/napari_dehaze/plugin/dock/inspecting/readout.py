@@ -1,6 +1,7 @@
 """Input, result, airlight and every map's value under the cursor."""
 
 from functools import partial
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,22 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.methods import class_of
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.parts.controls import tooltip
 from napari_dehaze.plugin.parts.ties import Ties
 from napari_dehaze.review.live import Live
-from napari_dehaze.review.profile import MAPS, Profile, Values, profile_of
+from napari_dehaze.review.profile import TITLES, Profile, Values, profile_of
 from napari_dehaze.review.run import Run
+from napari_dehaze.settings import FOR_MICROSCOPY
 
-_MOST_BANDS = 3
+_MOST_BANDS = 4
 _MAPS_PER_ROW = 3
+_NAME_LENGTH = 9
 _HELP = (
     "Under the cursor: the input I, the result J and the airlight A, from 0 to 1 and as stored; "
-    "the dark channel, the sky mask and the region; the transmission patch by patch, the scene's "
-    "own, and the t that recovery divides by; confidence, veil and depth."
+    "and each of the method's maps, with a value for each channel where it has one. Of these, "
+    "t is the transmission that recovery divides by, and 'scene t' is the scene's own."
 )
 
 
@@ -55,17 +59,34 @@ class Readout(QLabel):
     def show_point(self, profile: Profile | None, index: int = 0) -> None:
         self.values = {name: x[index] for name, x in profile.values.items()} if profile else {}
         at = "row {}, column {}".format(*self.values["at"]) if profile else "Point at the picture."
+        run = self._live.session.run
+        method = run.method if run else class_of("auto")
+        names = [name for name in method.layers if name in TITLES]
+        rows = [("I", "I", "input"), ("J", "J", "result")]
+        rows += [("A", "A", "")] * (run is None or "airlight" in run.settings)
+        if run is not None and run.settings.method in FOR_MICROSCOPY:  # counts are what matters
+            rows, names = [], ["input", "result", *names]
         colours = [
-            f"<td width='6%'><b>{name}</b></td><td width='44%'>{self._text(name, '.2f')}</td>"
-            f"<td>{last}</td>"
-            for name, last in (("I", self._text("input")), ("J", self._text("result")), ("A", ""))
+            f"<td width='6%'><b>{title}</b></td><td width='44%'>{self._text(name, '.2f')}</td>"
+            f"<td>{self._text(stored)}</td>"
+            for title, name, stored in rows
         ]
+        wide = [x for x in names if x not in TITLES or method.has_bands(x)]
+        bands = [self._by_band(x, x not in method.band_maps) for x in wide]
+        if bands and run is not None and run.source.is_split:
+            shown = (escape(each.name[:_NAME_LENGTH]) for each in run.source.appearances)
+            bands.insert(0, _band_row("", [f"<i>{name}</i>" for name in shown]))
         cells = [
-            f"<td width='18%'><b>{title}</b></td><td width='15%'>{self._text(name, '.3f')}</td>"
-            for name, title in MAPS.items()
+            f"<td width='18%'><b>{TITLES[x]}</b></td><td width='15%'>{self._text(x, '.3f')}</td>"
+            for x in TITLES
+            if x in names and x not in wide
         ]
         maps = ["".join(cells[n : n + _MAPS_PER_ROW]) for n in range(0, len(cells), _MAPS_PER_ROW)]
-        self.setText(at + _table(colours) + _table(maps))
+        self.setText(at + "".join(_table(each) for each in (colours, bands, maps) if each))
+
+    def _by_band(self, name: str, is_stored: bool) -> str:
+        words = self._text(name, ".5g" if is_stored else ".3f").split()
+        return _band_row(TITLES.get(name, name), words)
 
     def _text(self, name: str, float_format: str = ".4g") -> str:
         numbers = np.ravel(self.values.get(name, []))
@@ -88,6 +109,11 @@ class Readout(QLabel):
             self.runner.start(partial(profile_of, run, frame, [pixel] * 2, 0, ""), self.show_point)
         else:
             self.show_point(None)
+
+
+def _band_row(title: str, words: list[str]) -> str:
+    cells = "".join(f"<td>{word}</td>" for word in words[:_MOST_BANDS])
+    return f"<td width='18%'><b>{title}</b></td>{cells}"
 
 
 def _table(rows: list[str]) -> str:

@@ -139,7 +139,7 @@ class InspectSection(Section):
         if self._views.is_overruled(is_outdated):
             self._views.leave(keep_masks=True)
             self.view.value = OWN
-        elif view == STAGES and not self._views.shown and self._live.has_result:
+        elif view == STAGES and (is_outdated or not self._views.shown) and self._live.has_result:
             self._show_view()
         elif view in STEPS and (is_outdated or not self._views.shown):
             if (stage := STEPS[view][0]) and self._live.layer(stage) is None:
@@ -148,13 +148,17 @@ class InspectSection(Section):
                 self._show_view()
 
     def _on_result(self) -> None:
-        session, view = self._live.session, self.view.value
+        session = self._live.session
         if session is not self._session:
             self._session = session
             self.runner.cancel()
             self.scores.hide()
             self._forget_measures()
+        if session.run is not None:
+            self.stepper.offer(session.run.stages)
+            self.histogram.setHidden(not session.run.is_paintable)
         self._measure()
+        view = self.view.value
         if view in (METHODS, SURFACE) and self._live.has_result:
             self._show_view()
         elif view != OWN:  # a folder's next picture may have come in a new layer
@@ -181,10 +185,12 @@ class InspectSection(Section):
             stage = STEPS[view][0]
             if stage and self._live.layer(stage) is None:
                 raise DehazeError(f"There is no {view} layer. Press Run to bring it back.")
-            self._views.alone(self._live.layer(stage) if stage else None)
+            self._views.alone(self._layers.all(stage))
         elif view == STAGES:
             self._views.stages()
         elif view == SURFACE:
+            if "depth" not in run.stages:
+                raise DehazeError(f"The method {run.settings.method!r} finds no depth.")
             show = partial(self._views.surface, run.source)
             self.runner.start(lambda: depth_surface(run.estimate, preview_of(run)), show)
         else:
@@ -217,9 +223,9 @@ class InspectSection(Section):
             self._forget_measures()
         elif self.is_open or with_overlay:
 
-            def work() -> tuple[Prior, Output | None]:
+            def work() -> tuple[Prior | None, Output | None]:
                 overlay = inspection.clipped_overlay(run) if with_overlay else None
-                return inspection.prior_of(run.estimate), overlay
+                return inspection.prior_of(run.estimate) if run.is_paintable else None, overlay
 
             self.measurer.start(work, partial(self._show_measures, run.source))
 
@@ -229,21 +235,23 @@ class InspectSection(Section):
         if self._overlay is not None:
             self._overlay.visible = False
 
-    def _show_measures(self, source: Source, measured: tuple[Prior, Output | None]) -> None:
+    def _show_measures(self, source: Source, measured: tuple[Prior | None, Output | None]) -> None:
         prior, overlay = measured
         self.histogram.set_prior(prior)
-        text = (
-            f"Dark ground: {prior.dark_before:.0%} before, {prior.dark_after:.0%} after. "
-            "The prior expects about 90% in clear air."
-        )
+        text = ""
+        if prior is not None:
+            text = (
+                f"Dark ground: {prior.dark_before:.0%} before, {prior.dark_after:.0%} after. "
+                "The prior expects about 90% in clear air."
+            )
         if overlay is not None:
-            self._overlay = self._layers.add(source, overlay, "Inspect", None, force=True)
+            (self._overlay,) = self._layers.add(source, overlay, "Inspect", None, force=True)
             self._overlay.name = f"{source.name} {overlay.style.title}"
             self._overlay.visible = self.view.value not in OVERVIEWS
             text += f" Clipped: {np.count_nonzero(overlay.data) / overlay.data.size:.1%}."
-        self.verdict.setText(text)
+        self.verdict.setText(text.strip())
 
     def _references(self) -> list[tuple[str, Layer | None]]:
         images = [layer for layer in self._layers.viewer.layers if isinstance(layer, Image)]
-        others = [x for x in images if x is not self._layers.picker.layer and record(x) is None]
+        others = [x for x in images if x not in self._layers.picker.parts and record(x) is None]
         return [("none", None), *((layer.name, layer) for layer in others)]

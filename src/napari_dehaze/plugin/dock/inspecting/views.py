@@ -7,13 +7,13 @@ from napari.layers import Image, Labels, Layer, Surface
 
 from napari_dehaze.plugin.dock.inspecting.arrangement import Arrangement, Looks
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
-from napari_dehaze.plugin.layers.outputs import show
-from napari_dehaze.plugin.layers.sources import split_channels
+from napari_dehaze.plugin.layers.metadata import record
+from napari_dehaze.plugin.layers.outputs import rename, show
 from napari_dehaze.review.output import Output
-from napari_dehaze.review.profile import MAPS
+from napari_dehaze.review.profile import TITLES
 from napari_dehaze.review.source import Source
 
-_GRID_SHAPE = -1, 3  # more columns would cut the captions short
+_COLUMNS = 3  # more would cut the captions short
 _GRID_GAP = 4  # pixels
 _CAPTION = {"name_overlay.visible": True}
 _SMALL_CAPTION = _CAPTION | {"name_overlay.font_size": 7}
@@ -55,20 +55,24 @@ class Views:
                 return True
             is_unlike = active not in self.shown
         else:
-            is_done = active is self._layers.get("image")
+            is_done = active in self._layers.all("image")
             is_unlike = is_done and not all(x.visible for x in self.shown)
         return is_unlike and not layers_changed  # as layers come and go, napari itself selects
 
-    def alone(self, layer: Layer | None) -> None:
-        """One stage's layer, or the input if None. Masks and rings lie over the input."""
-        picker = self._layers.picker
-        is_split = picker.channels.value == "layers"
-        inputs = split_channels(self._viewer, picker.layer) if is_split else [picker.layer]
-        pictures: list[Any] = [layer] if isinstance(layer, Image) else inputs
-        # A colour bar tells the truth only about an opaque layer.
-        shown = {x: {"opacity": 1.0, "colorbar.visible": not x.rgb} for x in pictures}
-        if layer is None or isinstance(layer, Image):
-            shown[pictures[0]] |= _CAPTION
+    def alone(self, layers: list[Layer]) -> None:
+        """One stage's layers, or the input if there are none. Masks and rings lie over it."""
+        inputs = self._layers.picker.parts
+        layer = layers[0] if layers else inputs[0]
+        pictures: list[Any] = layers if layers and isinstance(layer, Image) else inputs
+        shown: dict[Layer, Looks]
+        if isinstance(layer, Image):
+            # A colour bar tells the truth only about an opaque layer.
+            shown = {x: {"opacity": 1.0, "colorbar.visible": not x.rgb} for x in pictures}
+            for picture in pictures:
+                shown[picture] |= _CAPTION
+            if len(pictures) > 1 and (record(layer) or {}).get("is_map"):
+                for picture in pictures:  # by itself, each would cover the other channels
+                    shown[picture] |= {"blending": "additive"}
         else:
             shown = {x: {} for x in pictures} | {layer: dict(_CAPTION)}
             shown[layer] |= {"show_selected_label": False} if isinstance(layer, Labels) else {}
@@ -76,15 +80,18 @@ class Views:
         self._show_only(shown)
 
     def stages(self) -> None:
-        layers = [self._layers.get(stage) for stage in ("image", *MAPS)]
-        self._as_grid([self._layers.picker.layer, *layers])
+        layers = [layer for stage in ("image", *TITLES) for layer in self._layers.all(stage)]
+        self._as_grid([*self._layers.picker.parts, *layers])
 
     def methods(self, source: Source, outputs: list[Output], reference: Layer | None) -> None:
         self._enter()
-        self._added = [show(self._viewer, source, output, "Methods") for output in outputs]
-        for layer, output in zip(self._added, outputs, strict=True):
-            layer.name = f"{source.name} {output.style.title}"  # it may have shown another picture
-        self._as_grid([self._layers.picker.layer, reference, *self._added])
+        before, self._added = self._added, []
+        for output in outputs:
+            made = show(self._viewer, source, output, "Methods")
+            rename(made, source, output)
+            self._added += made
+        self._layers.discard(*(layer for layer in before if layer not in self._added))
+        self._as_grid([*self._layers.picker.parts, reference, *self._added])
 
     def surface(self, source: Source, mesh: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         vertices, triangles, colours = mesh
@@ -121,6 +128,8 @@ class Views:
         if list(shown) == self.shown:
             return  # the user's zoom stays
         self._show_only(shown)
-        grid = {"stride": 1, "shape": _GRID_SHAPE, "spacing": _GRID_GAP, "enabled": True}
+        channels = len(self._layers.picker.parts)  # which stay side by side
+        columns = -(-_COLUMNS // channels) * channels
+        grid = {"stride": 1, "shape": (-1, columns), "spacing": _GRID_GAP, "enabled": True}
         self._viewer.canvas.grid.update(grid)
         self._viewer.reset_view()
