@@ -6,11 +6,13 @@ import sys
 from pathlib import Path
 
 import pytest
+import tifffile
 from PIL import Image
 from skimage import data
 
 import napari_dehaze
 from napari_dehaze.cli import _parser
+from napari_dehaze.samples.cells import cells
 from napari_dehaze.settings import SETTINGS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -31,6 +33,8 @@ def examples(page):
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Image.fromarray(napari_dehaze.add_haze(data.rocket()[::2, ::2], 0.7)).save("hazy.png")
+    if "cells.ome.tif" in PAGES[page]:
+        tifffile.imwrite("cells.ome.tif", cells().hazy, metadata={"axes": "CZYX"})
     namespace = {"__name__": "__main__"}
     for source in examples(page):
         exec(compile(source, page, "exec"), namespace)

@@ -34,7 +34,7 @@ white_balance(image, mode='limited', **options)
 """
 RESULT = """
 airlight confidence dark_channel depth image regions scene_transmission settings sky_mask
-transmission value_range veil
+structure_size transmission value_range veil
 """
 MAP_CHOICES = """
 dark_channel sky_mask regions scene_transmission transmission confidence veil depth sheet
@@ -45,6 +45,7 @@ airlight airlight_rule airlight_spread epsilon exposure feather frames ground_le
 loss_weight nodata omega patch_size radius refinement rho shadow_guard sky_brightness sky_finder
 sky_floor sky_gradient sky_levels sky_transmission strength t0 value_range white_balance workers
 working_size
+angstrom passes pixel_size red_compensation resolution stack_axes structure_size wavelengths
 """
 SETTING_NAMES = {*SWITCHES.split(), *OTHER_SETTINGS.split()}
 SETTING_FLAGS = {
@@ -86,7 +87,10 @@ def test_the_choices_of_maps():
 
 
 def test_methods_and_settings():
-    assert set(METHODS) == {"auto", "dark_channel", "fast", "regional"}
+    assert set(METHODS) == {
+        *("auto", "dark_channel", "fast", "regional"),
+        *("fluorescence", "sectioning", "underwater"),
+    }
     assert set(SETTINGS) == SETTING_NAMES
 
 
@@ -109,4 +113,5 @@ def test_the_names_of_widgets_and_samples():
         "landscape",
         "motorcycle",
         "grey_hills",
+        "cells",
     ]

@@ -15,6 +15,11 @@ validation:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - Science:
+      - From OME-TIFF to intensities: microscopy-tutorial.md
+      - Microscopy: microscopy.md
+      - Underwater: underwater.md
+      - Many bands: bands.md
   - In napari:
       - Widgets: widgets.md
       - Reviewing and correcting: review.md

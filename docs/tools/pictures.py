@@ -1,4 +1,4 @@
-"""Remake the pictures in docs/images, from the landscape sample and scikit-learn's china.jpg.
+"""Remake the pictures in docs/images, from the samples and scikit-learn's china.jpg.
 
 python docs/tools/pictures.py
 """
@@ -12,7 +12,8 @@ from sklearn.datasets import load_sample_image
 
 from napari_dehaze import dark_channel, dehaze, estimate_transmission, find_regions, find_sky
 from napari_dehaze.io.sheet import captioned_grid, label_thumbnail, thumbnail
-from napari_dehaze.samples import landscape
+from napari_dehaze.samples import landscape, motorcycle
+from napari_dehaze.samples.cells import cells
 
 IMAGES = Path(__file__).resolve().parents[1] / "images"
 
@@ -102,6 +103,35 @@ def stages():
     save_grid("stage-refinement", refinement_pictures(hazy), columns=3)
 
 
+def fields():
+    """Microscopy, and the three fields side by side. All are simulated."""
+    stack = cells().hazy
+    result = dehaze(stack, "fluorescence", channel_axis=0, stack_axes="z")
+
+    def coloured(values, like):
+        green, magenta = values[:, 7] / np.percentile(like[:, 7], 99.8, axis=(1, 2), keepdims=True)
+        return np.dstack([magenta, green, magenta]).clip(0, 1)
+
+    before, after = coloured(stack, stack), coloured(result.image, result.image)
+    pictures = {"As recorded": before, "Dehazed": after, "Veil": coloured(result.veil, stack)}
+    save_grid("fluorescence", pictures)
+
+    air = landscape().hazy
+    scene = motorcycle()
+    t = scene.transmission[..., None] ** np.array([1.7, 0.55, 0.6])
+    water = np.uint8(scene.clear * t + np.array([15, 135, 150]) * (1 - t))
+    pictures = {
+        "Haze in air": air,
+        "Out-of-focus light": before[:213],
+        "Water": water[:494],
+        "auto": dehaze(air).image,
+        "fluorescence": after[:213],
+        "underwater": dehaze(water, "underwater").image[:494],
+    }
+    save_grid("fields", pictures, columns=3)
+
+
 if __name__ == "__main__":
     before_and_after()
     stages()
+    fields()

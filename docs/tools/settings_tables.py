@@ -6,7 +6,7 @@ python docs/tools/settings_tables.py
 import re
 from pathlib import Path
 
-from napari_dehaze.settings import METHODS, SETTINGS
+from napari_dehaze.settings import IN_AIR, METHODS, SETTINGS
 
 PAGE = Path(__file__).resolve().parents[1] / "stages.md"
 # A marker that names a stage, and the table that follows it.
@@ -16,8 +16,10 @@ TABLE = re.compile(r"<!-- settings: (\w+) -->\n\n(?:(?:\|.*\n)+\n?)?")
 def row(setting):
     usual = next(iter(setting.defaults.values()))
     others = [f"`{v!r}` in `{m}`" for m, v in setting.defaults.items() if v != usual]
-    users = ", ".join(f"`{method}`" for method in setting.defaults)
-    only = f" Only in {users}." if len(setting.defaults) < len(METHODS) else ""
+    lacking = [method for method in METHODS if method not in setting.defaults]
+    words, named = ("Not", lacking) if len(lacking) < 3 else ("Only", setting.defaults)
+    only = f" {words} in {', '.join(f'`{method}`' for method in named)}." if lacking else ""
+    only = " Only in air." if tuple(setting.defaults) == IN_AIR else only
     default = "; ".join([f"`{usual!r}`", *others])
     return f"| `{setting.name}` | {default} | {setting.accepted} | {setting.help}{only} |\n"
 

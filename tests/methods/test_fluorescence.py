@@ -199,3 +199,9 @@ def test_the_sample_comes_near_its_truth(method, stack):
         before, after = (np.corrcoef(x.ravel(), clear.ravel())[0, 1] for x in (hazy, ours))
         assert before < 0.8
         assert after > 0.95
+
+
+@both_methods
+def test_a_given_transmission_is_refused_and_not_ignored(method):
+    with pytest.raises(nd.DehazeError, match="no separate stages"):
+        nd.recover(spots(), np.full((200, 240), 0.5), method)

@@ -14,7 +14,7 @@ from napari_dehaze.haze.edits import Edits, fractions
 from napari_dehaze.haze.maps import depth_of
 from napari_dehaze.haze.result import Result, map_of
 from napari_dehaze.image.layout import Layout
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 from napari_dehaze.stages import marks
 
 _MOST_LABEL = 2**30
@@ -23,6 +23,10 @@ _MOST_LABEL = 2**30
 def _start(image: Any, options: dict[str, Any], method: str = "auto", **maps: Any) -> Result:
     """`options` are what the caller passed on; `maps` are earlier stages, as in `Edits`."""
     method, channel_axis = options.pop("method", method), options.pop("channel_axis", "auto")
+    if method in FOR_MICROSCOPY:
+        raise DehazeError(
+            f"Method {method!r} has no separate stages. Call dehaze, and read the result's maps."
+        )
     maps |= {name: options.pop(name, None) for name in ("sky_mask", "regions")}
     edits = Edits(
         region_settings=options.pop("region_settings", None) or {},

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.haze.graph import stage
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.stages.microscopy.envelope import Plane
@@ -12,6 +13,11 @@ from napari_dehaze.stages.microscopy.envelope import Plane
 
 class ByChannel(Estimate):
     serves_stack = True
+
+    @stage
+    def confidence(self) -> np.ndarray:
+        """Blank, as are the other maps of haze in air."""
+        return np.ones((1, 1), np.float32)
 
     def summary(self) -> str:
         """What was used, in a line."""
@@ -46,10 +52,10 @@ class ByChannel(Estimate):
             if channel == len(self.scene.planes):
                 continue
             planes = [self._plane(each, channel) for each in (block, *beside)]
-            (values, gaps), stage = planes[0], "veil" if name == "image" else name
+            (values, gaps), layer = planes[0], "veil" if name == "image" else name
             with using_workers(self.settings["workers"]):
-                drawn = self.draw_channel(stage, channel, planes, origin, size)
-            if stage == "veil":
+                drawn = self.draw_channel(layer, channel, planes, origin, size)
+            if layer == "veil":
                 drawn = stored(drawn * np.float32(self["strength"]), block.dtype)
                 if gaps is not None:
                     drawn[gaps] = 0
