@@ -41,11 +41,14 @@ def likely_method(scene: Scene) -> str | None:
     planes = scene.survey
     if min(planes.shape[1:]) < _LEAST_SIDE:
         return None
-    if len(planes) == 3 and _lacks_red(planes[:, ::3, ::3]) and _is_photograph(planes[1:]):
-        return "underwater"
+    if scene.valid is not None:  # a ground of zeros passes for no-data, and has been filled in
+        planes = planes * scene.valid_at(planes.shape[1:])
     ranges = np.ptp(planes, axis=(1, 2))
     lit = {plane[::4].tobytes(): plane for plane in planes[ranges > _UNLIT * ranges.max()]}
     stains = np.array(list(lit.values()))  # grey or a colour map repeats one band
+    in_colour = len(planes) == 3 and len(stains) > 1
+    if in_colour and _lacks_red(planes[:, ::3, ::3]) and _is_photograph(planes[1:]):
+        return "underwater"
     if not lit or _is_photograph(stains):
         return None
     # Unrelated bands are evidence in themselves, so half of them will do.
