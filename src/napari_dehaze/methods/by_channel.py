@@ -56,7 +56,8 @@ class ByChannel(Estimate):
             with using_workers(self.settings["workers"]):
                 drawn = self.draw_channel(layer, channel, planes, origin, size)
             if layer == "veil":
-                drawn = stored(drawn * np.float32(self["strength"]), block.dtype)
+                drawn *= self["strength"]
+                drawn = stored(drawn, block.dtype)
                 if gaps is not None:
                     drawn[gaps] = 0
             out[..., place] = _without(drawn, values) if name == "image" else drawn
@@ -96,7 +97,8 @@ def stored(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
         return values.clip(np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype, copy=False)
     low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     # The float32 nearest to a large integer type's limit lies beyond that limit.
-    return np.rint(values.clip(low, np.nextafter(np.float32(high + 0.5), 0))).astype(dtype)
+    values = values.clip(low, np.nextafter(np.float32(high + 0.5), 0))
+    return np.rint(values, out=values).astype(dtype)
 
 
 def _without(veil: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ green, after Ancuti et al. (2018). All is judged on one small copy, whatever the
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,13 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.haze.water import WaterModel
 from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.box import guided_coefficients
-from napari_dehaze.kernels.compiling import frozen
-from napari_dehaze.kernels.grid import enlarge, neighbours, sample
-from napari_dehaze.kernels.pool import in_spans
-from napari_dehaze.kernels.recovery import Field
+from napari_dehaze.kernels.grid import enlarge, sample
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
-from napari_dehaze.kernels.water import LEAST_DIVISOR, Numbers, water_kernel
+from napari_dehaze.kernels.water import LEAST_DIVISOR
 from napari_dehaze.methods import common
 from napari_dehaze.settings import Settings
 from napari_dehaze.stages import veil
@@ -237,39 +235,3 @@ class Underwater(Estimate):
     @staticmethod
     def _along_edges(guide: np.ndarray, values: np.ndarray) -> np.ndarray:
         return guided_coefficients(guide, values, max(max(values.shape) // 12, 1), _EPSILON)
-
-
-@dataclass(frozen=True, eq=False)
-class WaterModel(HazeModel):
-    """Steps 3 to 5 for any block. `linear` gives t in the clearest band, and `airlight` one hue."""
-
-    attenuation: np.ndarray = field(default_factory=lambda: np.ones(1))
-    compensation: np.ndarray = field(default_factory=lambda: np.zeros(1))
-    black: np.ndarray = field(default_factory=lambda: np.zeros(1))
-    farthest: float = -1.0  # t in open water, which may not come out red; -1 is no limit
-
-    def _run(
-        self, pixels: np.ndarray, origin: Size, size: Size | None, out: np.ndarray, own: Any = None
-    ) -> bool:
-        if out.ndim == 2:
-            return super()._run(pixels, origin, size, out, own)
-        (height, width, channels), encoding = pixels.shape, self.encoding
-        water = self.airlight.mean(axis=(1, 2))
-        shading = self.airlight.sum(axis=0, keepdims=True) / max(water.sum(), 1e-9)
-        scalars = encoding.low, encoding.high - encoding.low, self.strength[0, 0], self.farthest
-        per_band = water, self.attenuation - 1, self.compensation, self.black, self.gains
-        triples = (tuple(np.full(3, values, np.float32)) for values in per_band)
-        numbers = Numbers._make([*map(np.float32, scalars), *triples])
-        place = origin, (height, width), size or (height, width)
-        fields = [
-            Field(frozen(planes, np.float32), *map(neighbours, *place, planes.shape[1:]))
-            for planes in (self.linear, shading)
-        ]
-        kernel = water_kernel(pixels.dtype.name, channels, len(water), len(self.linear) - 1)
-        rows, out_rows = pixels.reshape(height, -1), out.reshape(height, -1)
-
-        def fill(start: int, stop: int) -> bool:
-            work = (np.empty((2, len(each.planes), width), np.float32) for each in fields)
-            return kernel(rows, *fields, numbers, *work, out_rows, start, stop)
-
-        return all(in_spans(fill, height, pixels.size))

@@ -8,6 +8,8 @@ from napari_dehaze.kernels.blur import RADIUS, WIDEST, narrow_blur
 from napari_dehaze.kernels.grid import interpolate
 from napari_dehaze.kernels.shrink import Size
 
+_STRIP_ROWS = 64
+
 
 @dataclass(frozen=True)
 class Bins:
@@ -43,11 +45,14 @@ class Bins:
             return self._gaussian(np.where(known, values, 0)) / self._gaussian(known)
 
     def on_pixels(self, values: np.ndarray) -> np.ndarray:
-        """Interpolated over the block."""
-        origin = self.origin[0] % self.side, self.origin[1] % self.side
+        """Interpolated over the block, in strips, which keeps the temporary arrays small."""
+        top, left = (each % self.side for each in self.origin)
         size = values.shape[0] * self.side, values.shape[1] * self.side
-        smooth = interpolate(np.nan_to_num(values), origin, self.shape, size)
-        return smooth if smooth.shape == self.shape else np.zeros(self.shape, np.float32)
+        values, out = np.nan_to_num(values), np.empty(self.shape, np.float32)
+        for row in range(0, len(out), _STRIP_ROWS):
+            strip = out[row : row + _STRIP_ROWS]
+            strip[:] = interpolate(values, (top + row, left), strip.shape, size)
+        return out
 
     def _gaussian(self, values: np.ndarray) -> np.ndarray:
         return narrow_blur(values, self.sigma / self.side)
