@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.methods.choosing import advice, likely_method
+from napari_dehaze.samples.cells import cells
 from napari_dehaze.settings import Settings
 
 
@@ -77,3 +78,8 @@ def test_real_pictures(shared_data):
     assert photographs("underwater/lsui/hazy").count("underwater") >= 60
     planes = map(tifffile.imread, shared_data.glob("microscopy/sharp/*"))
     assert set(map(judged, planes)) == {"fluorescence"}
+
+
+def test_cells_under_a_heavy_haze_are_recognised():
+    membranes = cells().hazy[0, 7, ..., None]
+    assert likely_method(Scene.read(membranes, Settings())) == "fluorescence"

@@ -22,7 +22,7 @@ _LEAF_BLUE = -0.1  # in leaves, blue falls below red by this share of green
 _DETAIL_RADIUS = 4
 _ALIKE = 0.8  # correlation of the detail in two bands of a photograph
 _MOST_GROUND = 0.3  # where the median lies, from the darkest cells to the brightest
-_LEAST_SKEW = 0.65
+_LEAST_SKEW, _PLAIN_SKEW = 0.65, 1.5  # of the fine detail: bright things, and no dark ones
 _LEAST_COHERENCE = 0.3  # correlation of neighbouring cells; noise has none
 _MOST_UPRIGHT = 1.05  # buildings and horizons run along rows and columns; cells do not
 _MOST_LOPSIDED = 1.3  # steps along one axis against steps along the other
@@ -52,7 +52,8 @@ def likely_method(scene: Scene) -> str | None:
     if not lit or _is_photograph(stains):
         return None
     # Unrelated bands are evidence in themselves, so half of them will do.
-    return "fluorescence" if 2 * sum(map(_glows, stains)) >= len(stains) else None
+    glowing = sum(_glows(plane, is_deep=scene.encoding.high > 255) for plane in stains)
+    return "fluorescence" if 2 * glowing >= len(stains) else None
 
 
 def advice(method: str) -> str:
@@ -80,20 +81,24 @@ def _is_photograph(planes: np.ndarray) -> bool:
     return any(_correlation(*pair) > _ALIKE for pair in pairwise(steps))
 
 
-def _glows(plane: np.ndarray) -> bool:
-    """Bright things on a dark ground, with no up and down."""
-    dark, usual, bright = _ranked(plane[::2, ::2], 0.01, 0.5, 0.998)
-    if usual - dark >= _MOST_GROUND * (bright - dark):
-        return False
+def _glows(plane: np.ndarray, is_deep: bool) -> bool:
+    """Bright things with no up and down, on a dark ground.
+
+    A smooth haze will do for a ground only in deep data: in 8 bits it is as often lamps in fog.
+    """
     detail = plane - box_mean(plane, _DETAIL_RADIUS)
     squares = detail * detail
-    if (squares * detail).mean() <= _LEAST_SKEW * squares.mean() ** 1.5:
+    skew = (squares * detail).mean() / max(squares.mean() ** 1.5, 1e-20)
+    if skew <= _LEAST_SKEW:
         return False
+    dark, usual, bright = _ranked(plane[::2, ::2], 0.01, 0.5, 0.998)
     third, centred = len(plane) // 3, plane - plane.mean()
     top, bottom = (_ranked(part[::2, ::2], 0.5)[0] for part in (plane[:third], plane[-third:]))
     steps = [np.abs(np.diff(plane, axis=axis)).mean() for axis in (0, 1)]
+    is_dark = usual - dark < _MOST_GROUND * (bright - dark)
+    is_level = abs(top - bottom) < _MOST_SLOPE * (bright - dark)
     return bool(
-        abs(top - bottom) < _MOST_SLOPE * (bright - dark)
+        ((is_dark and is_level) or (is_deep and skew > _PLAIN_SKEW))
         and max(steps) < _MOST_LOPSIDED * min(steps)
         and _correlation(centred[:, 1:], centred[:, :-1]) > _LEAST_COHERENCE
         and _uprightness(plane) < _MOST_UPRIGHT
