@@ -1,6 +1,7 @@
 import errno
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -68,3 +69,27 @@ def test_only_the_leftovers_of_dead_processes_are_removed(tmp_path):
         assert len(list(tmp_path.iterdir())) == 2
         remove_leftovers(tmp_path)
         assert list(tmp_path.iterdir()) == [partial]
+
+
+@pytest.mark.parametrize("is_folder", [False, True])
+def test_a_result_is_kept_if_the_old_one_is_held_open(tmp_path, monkeypatch, is_folder):
+    """As on Windows, where an open file can be neither replaced nor renamed."""
+    target, replace = tmp_path / "a.ome.tif", Path.replace
+
+    def put(path, text):
+        if is_folder:
+            path.mkdir()
+        (path / "0" if is_folder else path).write_text(text)
+
+    def refusing(source, other):
+        if target in (source, other):
+            raise PermissionError(13, "Access is denied")
+        return replace(source, other)
+
+    put(target, "old")
+    monkeypatch.setattr(Path, "replace", refusing)
+    refused = pytest.raises(DehazeError, match=r"open in another program.*a \(2\)\.ome\.tif")
+    with refused, atomic.writing(target) as partial:
+        put(partial, "new")
+    texts = {x.name: (x / "0" if is_folder else x).read_text() for x in tmp_path.iterdir()}
+    assert texts == {"a.ome.tif": "old", "a (2).ome.tif": "new"}

@@ -1,7 +1,10 @@
+import importlib.util
 import os
 import subprocess
 import sys
 import threading
+from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -37,3 +40,32 @@ def test_spans_cover_the_range_once(workers, count):
         spans = in_spans(lambda *span: (range(*span), threading.get_ident()), count, 10**8)
     assert sorted(n for span, _ in spans for n in span) == list(range(count))
     assert len({thread for _, thread in spans}) <= workers
+
+
+TWICE = """
+from napari_dehaze.kernels.compiling import kernel
+
+@kernel
+def twice(x):
+    return 2 * x
+"""
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage", [lambda x: b"", lambda x: x[: len(x) // 2], lambda x: x[:90] + bytes(200) + x[290:]]
+)
+def test_a_damaged_cache_heals(tmp_path, suffix, damage):
+    (tmp_path / "twice.py").write_text(TWICE)
+
+    def was_loaded():
+        spec = importlib.util.spec_from_file_location("twice", tmp_path / "twice.py")
+        with mock.patch.dict(sys.modules, twice=importlib.util.module_from_spec(spec)):
+            spec.loader.exec_module(sys.modules["twice"])
+            twice = sys.modules["twice"].twice
+            assert twice(21) == 42
+        return bool(twice.stats.cache_hits), Path(twice.stats.cache_path)
+
+    (path,) = was_loaded()[1].glob(f"twice*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert [was_loaded()[0], was_loaded()[0]] == [False, True]

@@ -1,9 +1,11 @@
 """Writes that leave either the whole output or nothing under its final name."""
 
+import itertools
 import os
 import platform
 import secrets
 import shutil
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +16,7 @@ from napari_dehaze.errors import DehazeError
 PARTIAL_PREFIX = ".dehaze-partial-"
 # A shared disk may hold the live partial files of other machines.
 _OWN_PREFIX = f"{PARTIAL_PREFIX}{zlib.crc32(platform.node().encode()):08x}-"
+_PAUSES = (0.05, 0.15, 0.4)  # seconds
 
 
 @contextmanager
@@ -26,7 +29,13 @@ def writing(path: str | Path, overwrite: bool = True) -> Iterator[Path]:
             refuse_existing(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        _publish(partial, path, overwrite)
+        try:
+            _publish(partial, path, overwrite)
+        except PermissionError as error:
+            raise DehazeError(
+                f"Cannot replace {path}: {error.strerror}. It may be open in another program. "
+                f"The result is kept as {_set_aside(partial, path)}."
+            ) from error
     except OSError as error:
         blocker = next(filter(os.path.isfile, path.parents), None)
         cause = f"{blocker} is a file, not a folder" if blocker else error.strerror or error
@@ -61,16 +70,38 @@ def _publish(partial: Path, path: Path, overwrite: bool) -> None:
     if not overwrite:
         refuse_existing(path)  # It may have appeared while we worked.
     if not (partial.is_dir() and path.is_dir()):
-        partial.replace(path)
+        _rename(partial, path)
         return
     # No system renames one folder over another, so the old one steps aside first.
-    earlier = path.replace(_hidden_sibling(path))
+    _rename(path, earlier := _hidden_sibling(path))
     try:
-        partial.replace(path)
+        _rename(partial, path)
     except BaseException:
         earlier.replace(path)
         raise
     _remove(earlier)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while either is open, as a virus scanner has a new file for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
+
+
+def _set_aside(partial: Path, path: Path) -> Path:
+    """Give finished work a visible name of its own, which no later run tidies away."""
+    stem = path.stem.removesuffix(".ome")
+    names = (f"{stem} ({n}){path.name.removeprefix(stem)}" for n in itertools.count(2))
+    free = next(each for each in map(path.with_name, names) if not os.path.lexists(each))
+    try:
+        partial.replace(free)
+    except PermissionError:  # It is the new file that is held open.
+        (shutil.copytree if partial.is_dir() else shutil.copyfile)(partial, free)
+    return free
 
 
 def _remove(path: Path) -> None:

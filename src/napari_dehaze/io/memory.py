@@ -8,7 +8,7 @@ from napari_dehaze.io.header import Header
 
 # The decoder's buffer, the input, the output and the encoder's buffer.
 _COPIES = 4
-_ALWAYS_FITS = 2**28
+_ALWAYS_FITS = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -24,6 +24,12 @@ def available() -> int:
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
+    process = psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS"):  # ulimit -v and -d
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                limits.append(max(limit - taken, 0))
     return min(limits)
 
 

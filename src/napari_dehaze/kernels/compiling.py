@@ -4,13 +4,15 @@ numba's own `parallel=True` can abort a process in which napari or dask also run
 kernels, so ours are serial and `pool` spreads them over threads.
 """
 
+import pickle
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Scalar = Any  # a float32 or float64; numba, not mypy, keeps track of which
@@ -33,9 +35,12 @@ def kernel(function: Function, variant: tuple[Any, ...] = ()) -> Function:
         parts = (int(part) if isinstance(part, bool) else part for part in variant)
         function.__qualname__ = "_".join(map(str, (function.__name__, *parts)))
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    with suppress(AttributeError):  # numba has no public hook here, so do without if this moves
+        compiled._cache._cache_file = _HealingFiles(compiled._cache._cache_file)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
@@ -52,6 +57,29 @@ def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     view = np.ascontiguousarray(array, dtype).view()
     view.flags.writeable = False
     return view
+
+
+class _HealingFiles:
+    """numba's cache files, checked. What is damaged is compiled again; a full disk is no error."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # Damaged pickles raise errors of every kind.
+            checksum, code = self._files.load(key)
+            if zlib.crc32(code) == checksum:  # Damaged machine code would crash the process.
+                return pickle.loads(code)
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        code = serialize.dumps(data)
+        with suppress(OSError):
+            try:
+                self._files.save(key, (zlib.crc32(code), code))
+            except Exception:  # The index is damaged.
+                self.flush()
+                self._files.save(key, (zlib.crc32(code), code))
 
 
 class _FirstCompilation(event.Listener):

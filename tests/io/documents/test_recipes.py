@@ -29,6 +29,19 @@ def test_version_1_loads_however_it_was_saved(tmp_path, encoding, newline):
     assert load_recipe(tmp_path / "a.json") == MEANT
 
 
+def test_a_recipe_as_people_type_it(tmp_path):
+    (tmp_path / "a.json").write_text("""// for the "#1" survey
+    {
+      "version": "1", "method": "dark_channel",  # He's
+      "working_size": "null", /* that is,
+         all of it, */
+      "airlight": ["0.8", 0.85, " 0.9",],
+      "refinement": "Matting", "bilateral": "false",
+      "strength": "0.75",  // gently
+    }""")
+    assert load_recipe(tmp_path / "a.json") == MEANT
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_a_recipe_holds_every_setting_but_the_threads(tmp_path, method):
     settings = Settings(method, strength=1 / 3, value_range=(0, 4095), nodata=None)
@@ -50,6 +63,15 @@ def test_a_recipe_holds_every_setting_but_the_threads(tmp_path, method):
         ('{"version": 2, "new": 1}', "Upgrade"),
         ('{"version": "one"}', "'one'"),
         ('{\n"strength": 0,5\n}', "line 2"),
+        ('{\n"strength": "0,5"}', "line 2: strength=.*use a number"),
+        ('{\n\n"strength": "much"}', "line 3: strength='much'"),
+        ('{"airlight": ["0,5"]}', "decimals with a point"),
+        ('/* a\nb */ {"t0": 0.2\n"strength": 1}', "line 3.*comma is missing"),
+        ("{'strength': 1}", "straight double quotes"),
+        ("{strength: 1}", "in double quotes"),
+        ('{"strength": .5}', "digit before"),
+        ('{"alpha": True}', "true, false or null"),
+        ('{"strength": 1', "closing }"),
         ("[1]", "JSON object"),
         ("", "line 1"),
         ('{"é": 1}', "UTF-8"),
