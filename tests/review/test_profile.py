@@ -14,7 +14,7 @@ from napari_dehaze.methods import Estimate, estimate
 from napari_dehaze.review.profile import MAPS, profile_of, values_at
 from napari_dehaze.review.run import Run
 from napari_dehaze.review.source import Source
-from napari_dehaze.settings import IN_AIR, Settings
+from napari_dehaze.settings import IN_AIR, METHODS, Settings
 
 HAZY = as_bytes(hazy_scene()[0]).repeat(3, axis=0).repeat(4, axis=1)  # longer than a stretch
 
@@ -77,3 +77,17 @@ def test_the_csv_holds_the_frame_the_stored_counts_and_gaps(tmp_path):
     table, expected = np.float32(rows).T, dehaze(stack, channel_axis=None).image
     assert table[:4].tolist() == [[1] * 5, [10, 11, 12, 13, 14], [10] * 5, [0, 0.5, 1, 1.5, 2]]
     np.testing.assert_array_equal(table[4:6], [stack[1, 10:15, 10], expected[1, 10:15, 10]])
+
+
+@pytest.mark.parametrize("method", [x for x in METHODS if x not in IN_AIR])
+def test_every_band_of_a_z_stack_is_read_as_its_layer_has_it(method):
+    stack = np.stack([HAZY[:200, shift : shift + 300] for shift in (0, 5, 9)])
+    in_depth = {"stack_axes": "z", "structure_size": 10} if method == "fluorescence" else {}
+    run = run_of(stack, Settings(method, **in_depth))
+    profile = profile_of(run, (1,), [(120, 4), (90, 290)], 1, "px")
+    at = (1, *profile.values["at"].T)
+    assert set(profile.maps) == set(run.method.layers) - {"airlight"}
+    for stage in ("image", *profile.maps):
+        values = profile.values["result" if stage == "image" else stage]
+        layer = np.asarray(run.output(stage).data)
+        np.testing.assert_allclose(values, layer[at], atol=1e-5, err_msg=stage)

@@ -81,7 +81,7 @@ class Output:
     value_range: tuple[float, float] | None = None  # 0 to 1, or 255 for bytes, unless given
     look: Look | None = None
     properties: Mapping[str, Any] = field(default_factory=dict)  # set at every update
-    is_subtracted: bool = False  # so its background lies at black, whatever the source's did
+    peaks: np.ndarray | None = None  # by band, if a subtraction has left it far dimmer
 
     def __post_init__(self) -> None:
         if self.style.kind == "labels" and isinstance(self.data, np.ndarray):
@@ -97,6 +97,7 @@ class Output:
         """One of the channels, which come first in the outputs of split layers."""
         part, is_pyramid = copy(self), isinstance(self.data, list)
         part.data = [level[band] for level in self.data] if is_pyramid else self.data[band]
+        part.peaks = None if self.peaks is None else self.peaks[band : band + 1]
         part.fingerprint = fingerprint(part.data)
         return part
 

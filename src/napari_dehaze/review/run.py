@@ -29,7 +29,8 @@ import_module("pandas")
 
 _MOST_RINGS = 8
 _RINGS_PER_SIDE = 25
-_CORNER = 32  # pixels a side
+_SAMPLE_SIDE = 512
+_PEAK = 99.97  # a percentile, which hot pixels leave alone
 
 
 class Run:
@@ -113,7 +114,10 @@ class Run:
         if stage == "depth":
             limits = 0, float(in_view.max()) or 1
         output = Output(stage, data, self.settings, self.edits, limits, look)
-        output.is_subtracted = look.is_picture and self.settings.method in FOR_MICROSCOPY
+        if look.is_picture and self.settings.method in FOR_MICROSCOPY:
+            step = max(in_view.shape[:2]) // _SAMPLE_SIDE + 1
+            some = self.estimate.scene.encoding.bands(in_view[::step, ::step]).astype(np.float32)
+            output.peaks = np.percentile(np.nan_to_num(some, posinf=0), _PEAK, axis=(0, 1))
         return output
 
     def sky_steps(self) -> list[Output]:
@@ -151,11 +155,13 @@ class Run:
 
         # Rendering a little now runs the slow stages here, and not on the GUI thread.
         pixels = source.frame_levels()[-1]
-        size = pixels.shape[:2]
+        size, top, left = pixels.shape[:2], 0, 0
         if self.method.serves_stack:  # its stages are numbers, and its rendering is what is slow
-            pixels = pixels[:_CORNER, :_CORNER]
+            side = _SAMPLE_SIDE if name == "image" else 1
+            top, left = (max(length - side, 0) // 2 for length in size)
+            pixels = pixels[top : top + side, left : left + side]
         (pixels,) = compute([pixels], "Reading", self.settings["workers"])
-        in_view = render(name, self.estimate, pixels, size=size)
+        in_view = render(name, self.estimate, pixels, (top, left), size)
         levels = [map_of(result, name) for result in self._results]
         if not has_bands and source.gap_axis:
             levels = [np.expand_dims(level, source.gap_axis) for level in levels]

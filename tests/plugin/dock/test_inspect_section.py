@@ -25,10 +25,8 @@ def arrangement(viewer):
 def test_wipe_and_key_show_the_original_or_a_kept_result(viewer, dock, hazy, settle):
     wipe, result = dock.inspection.wipe, dock.live.layer("image")
     wipe.position.value = 25
-    assert np.array_equal(wipe.layers[0].data, hazy[:, :40]) and tuple(wipe.layers[0].scale) == (
-        1,
-        1,
-    )
+    (before,) = wipe.layers
+    assert np.array_equal(before.data, hazy[:, :40]) and tuple(before.scale) == (1, 1)
     assert viewer.layers.index(wipe.layers[0]) == viewer.layers.index(result) + 1
     wipe.position.value = 0
     press = viewer.keymap[KeyBinding.from_str("H")]

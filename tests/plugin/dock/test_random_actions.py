@@ -12,7 +12,9 @@ from napari.utils.notifications import ErrorNotification
 from napari_dehaze import dehaze
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.io.documents.reviews import ImageIdentity, save_review
-from napari_dehaze.settings import IN_AIR
+from napari_dehaze.review.output import LOOKS
+from napari_dehaze.review.stages import stages_of
+from napari_dehaze.settings import IN_AIR, METHODS
 
 ACTIONS, BETWEEN_CHECKS = 1000, 50
 
@@ -53,9 +55,11 @@ def actions_of(viewer, dock, chance):
         lambda: regions.table.selectRow(chance.randrange(5)): 4,
         press(*table_buttons): 5,
         choose(regions.strength, 0, 0.5): 1,
-        choose(dock.method, *IN_AIR): 2,
+        choose(dock.method, *METHODS): 2,
+        choose(dock.method, *IN_AIR): 2,  # under which there is most to do
         choose(dock.strength["strength"], 0.3, 1): 2,
         choose(dock.more.form["ground_levels"], 2, 4): 1,
+        choose(inspection.view): 0.5,
         press(inspection.stepper.next, inspection.stepper.previous): 4,
         choose(inspection.wipe.position, 0, 40): 1,
         press(*dock.folder.buttons.values()): 3,
@@ -76,7 +80,9 @@ def check_layers(dock, file):
     identity = ImageIdentity.of(pixels, Layout.of(pixels.shape))
     save_review(file, identity, dock.settings(), corrections)
     expected = dehaze(pixels, review=io.BytesIO(file.read_bytes()))
-    for stage in ("image", "sky_mask", "regions", "transmission"):
+    assert dock.live.has_result or dock.live.session.run is None
+    assert not any(map(dock.layers.all, LOOKS.keys() - stages_of(dock.method.value)))
+    for stage in ("image", "sky_mask", "regions", "transmission", "veil"):
         if (layer := dock.live.layer(stage)) is not None:
             np.testing.assert_array_equal(layer.data, getattr(expected, stage), stage)
     return bool(corrections)

@@ -2,13 +2,14 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from napari.layers import Layer
 from PIL import Image
 from scenes import as_bytes, hazy_scene
 from stores import write_ome_zarr
 
 from napari_dehaze import dehaze, read_image
 from napari_dehaze.cli import main
-from napari_dehaze.plugin.files.reader import add_file
+from napari_dehaze.plugin.files.reader import add_file, read_layers
 from napari_dehaze.settings import Settings
 
 HAZY = as_bytes(hazy_scene()[0])
@@ -155,7 +156,8 @@ def test_a_saved_review_gives_the_layer_without_the_viewer(
     assert not np.array_equal(shown, before)
 
     assert main(["run", str(source), "-o", str(out), "--review", str(review)]) == 0
-    assert np.array_equal(finest(add_file(viewer, out)), shown)
+    written = Layer.create(*read_layers(out)[-1])  # of a microscope's channels, the last
+    assert np.array_equal(finest(written), shown)
     if source.is_file():
         assert np.array_equal(dehaze(read_image(source), review=review).image, read_image(out))
 

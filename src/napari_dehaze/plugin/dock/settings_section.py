@@ -65,4 +65,4 @@ class SettingsSection(Section):
             layer.visible = not shines_through(source)
             if results:
                 layers.move(layers.index(layer), layers.index(results[0]))
-        self._live.say("Kept, in a layer under the result.")
+        self._live.say(f"Kept, {'in a layer' if kept[0].visible else 'hidden'} under the result.")

@@ -43,10 +43,11 @@ def write_channel_layers(path: str, layers: list[tuple[Any, dict[str, Any], str]
         _spare_original(target, attributes["metadata"].get(KEY, {}))
     header = _header_of_channels(pyramids[0][0], described)
     header = replace(header, dtype=np.result_type(*(each[0].dtype for each in pyramids)))
+    header = _as_original(header, described[0]) if format_named(target) != "Zarr" else header
     axis = header.axes.index("C")
     levels = [np.stack(level, axis) for level in zip(*pyramids, strict=True)]
     if format_named(target) != "Zarr":
-        return _write(target, levels, _with_original_xml(header, described[0]), None, {})
+        return _write(target, levels, header, None, {})
     from napari_dehaze.io.zarr.writer import write_zarr
 
     image = pyramid_of([da.asarray(level) for level in levels], header)
@@ -131,14 +132,22 @@ def _header_of_channels(first: Any, described: list[dict[str, Any]]) -> Header:
     )
 
 
-def _with_original_xml(header: Header, attributes: dict[str, Any]) -> Header:
+def _as_original(header: Header, attributes: dict[str, Any]) -> Header:
     """The file's OME-XML tells of objective and wavelengths too, and is kept if it still holds."""
     like = attributes["metadata"].get(HEADER_KEY)
     if like is None or not like.ome_xml:
         return header
-    facts = [(x.shape, x.axes, x.dtype, x.channel_names, x.spacing) for x in (like, header)]
+    facts = [
+        (x.layout().map_shape, x.layout().channels, x.axes.replace("C", ""), x.dtype)
+        for x in (like, header)
+    ]
+    # A step that the file lacks is 1 in the layer.
+    steps = {axis: x for axis, x in header.spacing.items() if axis in like.spacing or x[0] != 1}
+    is_scaled_alike = steps == {axis: x for axis, x in like.spacing.items() if axis in like.axes}
+    if facts[0] == facts[1] and is_scaled_alike and like.channel_names == header.channel_names:
+        return like
     lost = ("the original's OME metadata, but for channel names and pixel size",)
-    return like if facts[0] == facts[1] else replace(header, dropped=lost)
+    return replace(header, dropped=lost)
 
 
 def _window(attributes: dict[str, Any]) -> dict[str, float]:

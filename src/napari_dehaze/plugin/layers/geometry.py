@@ -25,11 +25,12 @@ def calibration_of(
     if lengths and "Z" not in leading:
         leading[lengths[-1]] = "Z"
     axes, spacing = "".join(leading) + "YX", {}
+    is_scaled = all(str(x) == "pixel" for x in units[-2:]) and any(abs(x) != 1 for x in scale[-2:])
     for axis, step, unit in zip(axes, scale, units, strict=True):
         if str(unit) != "pixel" and axis in "TZYX":
             if unit.is_compatible_with("s" if axis == "T" else "m"):
                 spacing[axis] = abs(float(step)), f"{unit:~}".replace("μ", "µ")
-        elif axis in "ZYX" and (abs(step) != 1 or any(abs(x) != 1 for x in scale[-2:])):
+        elif axis in "ZYX" and (abs(step) != 1 or is_scaled):
             spacing[axis] = abs(float(step)), "µm"
     return axes, spacing
 

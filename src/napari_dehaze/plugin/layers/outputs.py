@@ -20,6 +20,7 @@ from napari_dehaze.settings import FOR_MICROSCOPY
 shown = SignalInstance((object,))  # a layer has been added or updated
 
 COVERING = "translucent_no_depth"  # a blending through which nothing below shines
+_MOST_GAIN = 4  # over the original's, since the plane in view may be empty or out of focus
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,17 @@ def show(
     layers, old = viewer.layers, find(viewer, source.id, output.stage, owner)
     if old and output.style.kind != "image" and not force and is_edited(old[-1]):
         release(old.pop())
-    unused = {layer.metadata[metadata.KEY]["channel"]: layer for layer in old}
+    parts = _parts(source, output)
+    by_channel = {layer.metadata[metadata.KEY]["channel"]: layer for layer in old}
     is_seen = any(layer.visible for layer in old) if old else visible
     position, made = layers.index(old[0]) if old else len(layers), []
-    for part in _parts(source, output):
-        layer = unused.pop(part.channel, None)
+    for channel in by_channel.keys() - {part.channel for part in parts}:
+        if channel is None or by_id(viewer, channel) is not None:
+            layers.remove(by_channel[channel])
+        else:  # its original was deleted, so it cannot be made again
+            release(by_channel[channel])
+    for part in parts:
+        layer = by_channel.get(part.channel)
         fixed, changing = _properties(part)
         if layer is not None and all(getattr(layer, key) == fixed[key] for key in fixed):
             _update(layer, part, changing)
@@ -68,11 +75,6 @@ def show(
             layer.visible = is_seen
         position = layers.index(layer) + 1
         made.append(layer)
-    for channel, layer in unused.items():
-        if channel is None or by_id(viewer, channel) is not None:
-            layers.remove(layer)
-        else:  # its original was deleted, so it cannot be made again
-            release(layer)
     for layer in made:
         shown.emit(layer)
     return made
@@ -134,9 +136,17 @@ def _contrast(part: _Part) -> tuple[float, float]:
     if like is None or not output.style.has_units or not is_measured:
         return black, white
     low, high = like.contrast
-    # With the original's gain, so that what looks dimmer has become so.
-    top = black + high - low if output.is_subtracted else high
-    return black, top if top > black else white
+    if output.peaks is not None:
+        span = high - low
+        high = black + float(np.clip(output.peaks.max() - black, span / _MOST_GAIN, span))
+    return black, high if high > black else white
+
+
+def _contrast_key(part: _Part) -> tuple[Any, ...]:
+    """Limits stay while this does, so that a setting's effect on brightness can be seen."""
+    if part.output.peaks is None or part.like is None:
+        return _contrast(part)
+    return _limits(part.output), part.like.contrast, part.source.path
 
 
 def _set_contrast(layer: Any, part: _Part) -> None:
@@ -161,7 +171,7 @@ def _update(layer: Any, part: _Part, properties: dict[str, Any]) -> None:
     if not layer.visible:
         forget_extent(layer)
     # Limits that the user has narrowed stay for as long as ours do.
-    if output.style.kind == "image" and _contrast(part) != (record(layer) or {})["contrast"]:
+    if output.style.kind == "image" and _contrast_key(part) != (record(layer) or {})["contrast"]:
         _set_contrast(layer, part)
     if output.style.kind == "labels":
         # Forgets the undo history, which belongs to the old pixels.
@@ -177,6 +187,7 @@ def _stamp(layer: Layer, part: _Part, owner: str) -> None:
         "settings": dict(output.settings),
         "version": __version__,
         "source": source.id,
+        "source_name": source.name,
         "channels": source.channels,
         "parts": source.layer_ids,
         "channel": part.channel,
@@ -186,7 +197,7 @@ def _stamp(layer: Layer, part: _Part, owner: str) -> None:
         "id": str(layer.unique_id),
         "fingerprint": output.fingerprint,
         "limits": _limits(output) if output.style.kind == "image" else None,
-        "contrast": _contrast(part) if output.style.kind == "image" else None,
+        "contrast": _contrast_key(part) if output.style.kind == "image" else None,
         "is_map": not output.style.is_picture,
         "has_bands": output.style.has_bands,
     }

@@ -1,5 +1,6 @@
 """Reading what is to be dehazed from an Image layer, or from several that are its channels."""
 
+from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -46,7 +47,7 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
         geometry = geometry.take(axes) if rgb else geometry.take(axes).with_channels_first(count)
     return Source(
         id=str(layer.unique_id),
-        name=layer.name,
+        name=_name_of(layers),
         parts=tuple(levels_of(part.data, part.multiscale) for part in layers),
         channels=channels,
         multiscale=layer.multiscale,
@@ -60,6 +61,13 @@ def read_source(viewer: Viewer, layer: Image | None, channels: Channels | None =
         appearances=tuple(_appearance(viewer, part) for part in layers),
         calibration=calibration,
     )
+
+
+def _name_of(layers: list[Image]) -> str:
+    """What belongs to all the channels must not seem to be one's own."""
+    if len(layers) > 1 and (path := path_of(layers[0])):
+        return Path(path).stem.removesuffix(".ome")
+    return " + ".join(layer.name for layer in layers) if len(layers) < 3 else "channels"
 
 
 def _stated_by(geometry: Geometry) -> dict[str, Any]:

@@ -25,13 +25,17 @@ def shines_through(source: Source) -> bool:
 
 
 def clear_ground(viewer: Viewer, source: Source, outputs: list[Layer]) -> None:
-    """Hide originals that would add to these outputs, and show them again under any others."""
+    """Hide what would add to these outputs, and show the originals again under masks or rings."""
     if shines_through(source):
         is_bare = not any(isinstance(layer, Image) for layer in outputs)
         originals = [x for x in viewer.layers if str(x.unique_id) in source.layer_ids]
         if not is_bare or not any(layer.visible for layer in originals):
             for layer in originals:
                 layer.visible = is_bare
+        for layer in () if is_bare else viewer.layers:
+            is_related = set((record(layer) or {}).get("parts", ())) & set(source.layer_ids)
+            if is_related and isinstance(layer, Image) and layer not in outputs:
+                layer.visible = False
 
 
 def bring_into_view(viewer: Viewer, image: Image, results: list[Layer]) -> None:

@@ -134,10 +134,10 @@ class StageDock(Dock):
 
     def _short_name(self, layer: Layer) -> str:
         """In a narrow menu the image's name, with which ours all begin, would hide the rest."""
-        image = self.picker.layer
-        if image is None or (record(layer) or {}).get("source") != self.picker.source_id:
+        made = record(layer) or {}
+        if made.get("source") != self.picker.source_id:
             return layer.name
-        rest = layer.name.removeprefix(f"{image.name} ")
+        rest = layer.name.removeprefix(f"{made['source_name']} ")
         return rest if rest == layer.name else f"… {rest}"
 
     def _fits(self, layer: Layer, stage: str) -> bool:

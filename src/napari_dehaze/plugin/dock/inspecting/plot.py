@@ -30,6 +30,7 @@ _COLOURS = {
 _RGB = "#f05050", "#40b840", "#5a8cff"
 _FOR_COUNTS = {"bands", "veil"}
 _STYLES = {"veil": Qt.PenStyle.DashLine, "low_pass": Qt.PenStyle.DotLine}  # of curves by band
+_STYLE_NOTES = {"input": " (faint)", "veil": " (dashed)", "low_pass": " (dotted)"}
 _FAINT = 110  # of 255
 _HELP = (
     "Above: input and result as stored, as the mean of their bands or band by band. Below: the "
@@ -146,10 +147,12 @@ class Plot(QWidget):
         self.update()
 
     def _write_legend(self) -> None:
+        has_bands = self.profile is not None and len(self.profile.band_names()) > 1
+        notes = _STYLE_NOTES if has_bands and self._is_measured and "bands" in self.chosen else {}
         links = (
             f"<a href='{name}' style='color: {colour}; text-decoration: none'>"
             f"{'■' if name in self.chosen else '□'}\u2060&nbsp;"
-            f"{TITLES.get(name, name).replace(' ', '&nbsp;')}</a>"
+            f"{(TITLES.get(name, name) + notes.get(name, '')).replace(' ', '&nbsp;')}</a>"
             for name, colour in _COLOURS.items()
             if name in self._maps or name not in TITLES
         )

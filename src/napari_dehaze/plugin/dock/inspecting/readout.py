@@ -113,7 +113,7 @@ class Readout(QLabel):
 
 def _band_row(title: str, words: list[str]) -> str:
     cells = "".join(f"<td>{word}</td>" for word in words[:_MOST_BANDS])
-    return f"<td width='18%'><b>{title}</b></td>{cells}"
+    return f"<td width='22%'><b>{title}</b></td>{cells}"
 
 
 def _table(rows: list[str]) -> str:

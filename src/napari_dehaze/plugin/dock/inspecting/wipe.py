@@ -148,7 +148,7 @@ class Wipe:
                 original = by_id(viewer, _channel(layer) or source.id)
                 shown_as: Any = original if model is layer else model
                 layer.contrast_limits = (shown_as or layer).contrast_limits
-        self.layers[-1].name_overlay.visible = True
+            layer.name_overlay.visible = True
 
     def _remove_layers(self) -> None:
         layers, self.layers, self._source, self._levels = self.layers, [], None, []
