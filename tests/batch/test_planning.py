@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from image_files import save
 
 from napari_dehaze.batch.planning import plan
@@ -154,3 +155,12 @@ def test_a_scene_map_leaves_its_name_to_the_transmission_of_a_file_called_scene(
 def test_a_misspelt_map_is_named():
     with pytest.raises(DehazeError, match="Did you mean 'transmission'"):
         plan(["in"], "out", maps=["transmision"])
+
+
+def test_no_output_goes_into_a_store_under_another_spelling(tmp_path, monkeypatch):
+    """As on a disk that ignores case: two names lead to one folder, and neither is a link."""
+    zarr.create_array(tmp_path / "in.zarr", data=np.zeros((20, 20), np.uint8))
+    (tmp_path / "IN.zarr").symlink_to("in.zarr")
+    monkeypatch.setattr(Path, "resolve", Path.absolute)
+    with pytest.raises(DehazeError, match="would overwrite the input"):
+        plan([tmp_path / "in.zarr"], tmp_path / "IN.zarr" / "clear.tif")

@@ -89,7 +89,7 @@ def test_a_result_is_kept_if_the_old_one_is_held_open(tmp_path, monkeypatch, is_
     put(target, "old")
     monkeypatch.setattr(Path, "replace", refusing)
     refused = pytest.raises(DehazeError, match=r"open in another program.*a \(2\)\.ome\.tif")
-    with refused, atomic.writing(target) as partial:
+    with refused, writing(target) as partial:
         put(partial, "new")
     texts = {x.name: (x / "0" if is_folder else x).read_text() for x in tmp_path.iterdir()}
     assert texts == {"a.ome.tif": "old", "a (2).ome.tif": "new"}

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import threading
 from pathlib import Path
-from unittest import mock
 
 import pytest
 
@@ -55,15 +54,16 @@ def twice(x):
 @pytest.mark.parametrize(
     "damage", [lambda x: b"", lambda x: x[: len(x) // 2], lambda x: x[:90] + bytes(200) + x[290:]]
 )
-def test_a_damaged_cache_heals(tmp_path, suffix, damage):
+def test_a_damaged_cache_heals(tmp_path, monkeypatch, suffix, damage):
     (tmp_path / "twice.py").write_text(TWICE)
 
     def was_loaded():
         spec = importlib.util.spec_from_file_location("twice", tmp_path / "twice.py")
-        with mock.patch.dict(sys.modules, twice=importlib.util.module_from_spec(spec)):
-            spec.loader.exec_module(sys.modules["twice"])
-            twice = sys.modules["twice"].twice
-            assert twice(21) == 42
+        module = importlib.util.module_from_spec(spec)
+        monkeypatch.setitem(sys.modules, "twice", module)
+        spec.loader.exec_module(module)
+        twice = module.twice
+        assert twice(21) == 42
         return bool(twice.stats.cache_hits), Path(twice.stats.cache_path)
 
     (path,) = was_loaded()[1].glob(f"twice*.{suffix}")

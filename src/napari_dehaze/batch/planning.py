@@ -154,18 +154,22 @@ def _bare(path: Path) -> Path:
 def _refuse_replacing(jobs: list[Job], inputs: list[Path]) -> None:
     """No output is an input under any name, lies within one, or holds one."""
     by_identity = {_identity(path): path for path in inputs if os.path.exists(path)}  # noqa: PTH110
-    stores = [path for path in by_identity.values() if path.is_dir()]
+    # By identity and not by name, as a disk may ignore letter case or have two names for a folder.
+    holders = {each: path for path in by_identity.values() for each in _folders_of(path)}
     for output in (output for job in jobs if not job.problem for output in job.outputs):
-        real = output.resolve()
-        harmed = [store for store in stores if real.is_relative_to(store.resolve())]
+        harmed = [by_identity[each] for each in _folders_of(output) if each in by_identity]
         if os.path.exists(output):  # noqa: PTH110, never raises
-            harmed += filter(None, [by_identity.get(_identity(output))])
-            if output.is_dir():
-                harmed += [path for path in inputs if path.resolve().is_relative_to(real)]
+            own = _identity(output)
+            harmed += filter(None, [by_identity.get(own), holders.get(own)])
         if harmed:
             raise DehazeError(
                 f"Writing {output} would overwrite the input {harmed[0]}. Choose another output."
             )
+
+
+def _folders_of(path: Path) -> list[tuple[int, int] | Path]:
+    """The identities of the folders that exist above it."""
+    return list(map(_identity, filter(os.path.isdir, path.resolve().parents)))
 
 
 def _identity(path: Path) -> tuple[int, int] | Path:

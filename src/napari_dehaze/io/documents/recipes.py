@@ -17,10 +17,11 @@ _STRING = r'("(?:\\.|[^"\\\n])*")'
 _COMMENT, _TRAILING_COMMA = r"(?://|#).*|/\*[\s\S]*?\*/|[\xa0\ufeff]", r",(?=\s*[}\]])"
 # What stands where the parser stopped, and the remedy.
 _SLIPS = {
-    r"['‘’“”„]": 'use straight double quotes, "',
+    r"['\u2018-\u201e]": 'use straight double quotes, "',
     r"True|False|None": "write true, false or null",
     r"\.\d": "write a digit before the decimal point, and one after",
     r"\d+\s*[,}]": "write decimals with a point, and lists in [ ]",
+    r"`": "take away the lines of backticks",
     r"=": "write a colon after the name",
     r"[A-Za-z]": "put names and words in double quotes",
     r"\Z": "it ends before its closing }",
