@@ -45,7 +45,8 @@ airlight airlight_rule airlight_spread epsilon exposure feather frames ground_le
 loss_weight nodata omega patch_size radius refinement rho shadow_guard sky_brightness sky_finder
 sky_floor sky_gradient sky_levels sky_transmission strength t0 value_range white_balance workers
 working_size
-angstrom passes pixel_size red_compensation resolution stack_axes structure_size wavelengths
+angstrom black_level passes pixel_size red_compensation resolution stack_axes structure_size
+wavelengths
 """
 SETTING_NAMES = {*SWITCHES.split(), *OTHER_SETTINGS.split()}
 SETTING_FLAGS = {

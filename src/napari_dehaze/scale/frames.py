@@ -25,7 +25,7 @@ Index = tuple[int, ...]
 _FRAMES_SAMPLED = 8
 _SCENE_VALUES_KEPT = 2**25
 _THUMBNAILS_KEPT = 4096
-_READING_SETTINGS = ("working_size", "value_range", "nodata", "alpha")
+_READING_SETTINGS = ("working_size", "value_range", "black_level", "nodata", "alpha")
 
 
 class Frames:

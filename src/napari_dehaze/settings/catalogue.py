@@ -39,9 +39,14 @@ _DECLARED = (
     Setting("value_range", "Value range", "input", tuple, _all("auto"),
             "The stored values that mean black and white, such as 0, 4095.",
             choices=("auto",)),
+    Setting("black_level", "Black level", "input", float, _all("auto"),
+            "The stored value that means no light, such as a camera's offset, if value_range is "
+            "'auto'. 'auto' takes it from the file, or else is 0.",
+            choices=("auto",)),
     Setting("nodata", "No-data value", "input", float, _all("auto", **_for_microscopy(None)),
             "Pixels with this value in every band are ignored and come back as they were. "
-            "'auto' recognises a border of 0 or of a large negative value.",
+            "'auto' recognises a border of 0 or of a large negative value. Bars and frames are "
+            "left alone too, unless this is None.",
             choices=("auto", None)),
     Setting("alpha", "Alpha channel", "input", bool, _all("auto"),
             "Whether the last channel is opacity. 'auto' says yes for four channels.",
