@@ -4,10 +4,12 @@ import doctest
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scenes import as_bytes, hazy_scene, levels_apart
+from scipy import ndimage
 
 import napari_dehaze as nd
 from napari_dehaze.api import dehazing, stage_functions
@@ -62,9 +64,12 @@ def test_random_shapes_types_and_settings(seed):
     )
     top = 1 if dtype.kind in "fb" else np.iinfo(dtype).max * 0.99
     image = (random.random((*random.integers(1, 60, 2), channels)) * top).astype(dtype)
-    options = {}
+    options, unchosen = {}, ("value_range", "wavelengths")
+    if seed % 5 == 0:
+        options |= {"wavelengths": random.uniform(100, 12000, channels), "alpha": False}
+        unchosen += ("alpha",)
     for name, setting in SETTINGS.items():
-        if method in setting.defaults and name != "value_range" and random.random() < 0.3:
+        if method in setting.defaults and name not in unchosen and random.random() < 0.3:
             low, high = max(setting.low, 0), min(setting.high, 200)
             numbers = [low, high, random.uniform(low, high)]
             own = {bool: [False, channels > 1], str: [], int: list(map(int, numbers))}
@@ -160,9 +165,10 @@ def test_layout_and_threads_do_not_matter(method):
 
 def test_a_fourth_band_need_not_be_alpha():
     bands = IMAGE[..., [0, 1, 2, 1]]
-    result = nd.dehaze(bands, alpha=False).image
+    result = nd.dehaze(bands, wavelengths=(620, 540, 460, 540)).image
     np.testing.assert_array_equal(result[..., 3], result[..., 1])
     assert levels_apart(result[..., 3], bands[..., 3]) > 30
+    assert levels_apart(nd.dehaze(bands, alpha=False).image[..., 3], bands[..., 3]) > 30
 
 
 @pytest.mark.parametrize(
@@ -197,6 +203,42 @@ def test_errors_name_the_value(image, options, message):
 def test_settings_for_a_missing_region_warn():
     with pytest.warns(nd.DehazeWarning, match="region 99"):
         nd.dehaze(IMAGE, region_settings={99: {"strength": 0}})
+
+
+@pytest.mark.parametrize("name", ["sky_mask", "regions", "region_settings"])
+def test_masks_warn_if_the_method_has_none(name):
+    value = {1: {"strength": 0}} if name == "region_settings" else np.ones(IMAGE.shape[:2], int)
+    with pytest.warns(nd.DehazeWarning, match=f"'underwater'.* {name} does nothing") as caught:
+        nd.dehaze(IMAGE, "underwater", **{name: value})
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_better_method_is_offered_but_not_taken():
+    stars = np.random.default_rng(0).random((128, 128)) > 0.997
+    spots = (0.05 + 15 * ndimage.gaussian_filter(stars.astype(np.float32), 2)).clip(0, 1)
+    with pytest.warns(nd.DehazeWarning, match='Use method="fluorescence".$'):
+        offered = nd.dehaze(spots)
+    unasked = dehazing.start(spots, "auto", Settings(), Edits())
+    np.testing.assert_array_equal(offered.image, unasked.image)
+    nd.dehaze(spots, "dark_channel")
+    nd.dehaze(IMAGE)
+
+
+@pytest.mark.parametrize(
+    ("dims", "options", "expected"),
+    [
+        ("tZyx", {}, "z"),
+        ("ztyx", {}, "zt"),
+        ("zcyx", {"channel_axis": 1}, "z"),
+        ("tcyx", {}, "auto"),
+        ("tzyx", {"stack_axes": "t"}, "t"),
+    ],
+)
+def test_named_dimensions_state_the_stack_axes(dims, options, expected):
+    data = np.zeros((2, 2, 20, 20), np.uint8)
+    named = SimpleNamespace(dims=tuple(dims), data=data)  # as much of an xarray as is read
+    assert nd.dehaze(named, "fluorescence", **options).settings["stack_axes"] == expected
 
 
 @every_method

@@ -1,5 +1,6 @@
 """The entry point, `dehaze`."""
 
+import sys
 import warnings
 from collections.abc import Mapping
 from os import PathLike, fspath
@@ -10,11 +11,15 @@ import numpy as np
 from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.result import FrameResult, Result, map_of
+from napari_dehaze.image.alpha import has_alpha
+from napari_dehaze.image.bands import check_wavelengths
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.image.scene import Scene
+from napari_dehaze.io.header import stated_geometry
 from napari_dehaze.kernels.pool import using_workers
-from napari_dehaze.methods import estimate
+from napari_dehaze.methods import class_of, estimate
+from napari_dehaze.methods.choosing import advice, likely_method
 from napari_dehaze.settings import Settings
 
 
@@ -33,16 +38,20 @@ def dehaze(
     """Remove haze from an image or a stack, by inverting I = J·t + A·(1 − t).
 
     The haze is estimated on a copy of at most `working_size` pixels a side and removed at full
-    resolution, so the cost is about that of reading and writing each pixel once.
+    resolution, so the cost is about that of reading and writing each pixel once. The methods for
+    microscopy remove out-of-focus light instead, which adds to a picture and dims nothing.
 
     Parameters
     ----------
     image : array
-        (H, W), (H, W, 3), (H, W, 4) or a stack of these; integers or floats; NumPy, dask or Zarr.
-        It is never modified.
-    method : {"auto", "dark_channel", "fast", "regional"}, optional
-        Our default, He et al. [1], Liu et al. [2] or Du et al. [3]. If left out, it is the
-        recipe's or the review's method, or else "auto".
+        (H, W), (H, W, channels) or a stack of these; integers or floats; NumPy, dask, Zarr or
+        xarray, whose dimension "z" states `stack_axes`. It is never modified.
+    method : str, optional
+        For haze in air: "auto" (ours), "dark_channel" (He et al. [1]), "fast" (Liu et al. [2]) or
+        "regional" (Du et al. [3]). For microscopy: "fluorescence", which subtracts a veil and keeps
+        intensities, or "sectioning" (Cao et al. [4]), which is for looking, not measuring. For
+        colours that water has absorbed: "underwater". If left out, it is the recipe's or the
+        review's method, or else "auto".
     channel_axis : int, None or "auto"
         The axis of the channels, or None for grey. "auto" takes a short last axis.
     sky_mask, regions : array, optional
@@ -70,8 +79,11 @@ def dehaze(
 
     Notes
     -----
-    All methods assume that haze is lit evenly and that most patches of the clear scene hold
+    The methods for air assume that haze is lit evenly and that most patches of the clear scene hold
     something dark. Large pale surfaces are taken for haze; correct them with `regions`.
+
+    With `wavelengths`, or with neither one band nor three, they take the bands for measurements
+    made from above: no exposure or tint is applied, and `transmission` is that at 550 nm.
 
     References
     ----------
@@ -79,6 +91,7 @@ def dehaze(
     .. [2] Q. Liu, M. Chen and D. Zhou, Fast haze removal from a single image, 2013.
     .. [3] Z. Du, Y. Shi, X. Li and G. Qi, An image dehazing algorithm based on atmospheric
        difference, 2019.
+    .. [4] R. Cao, P. Xi et al., Dark-sectioning, Nature Methods, 2025.
 
     Examples
     --------
@@ -107,17 +120,33 @@ def dehaze(
         edits = Edits(as_array(sky_mask), as_array(regions), region_settings or {})
         result = start(image, channel_axis, chosen, edits)
     _ = result.image  # now, so that errors come from this call and the input may be reused
-    if region_settings and isinstance(result.regions, np.ndarray):
+    method = result.settings.method
+    if "regions" not in class_of(method).layers:
+        masks = {
+            "sky_mask": sky_mask,
+            "regions": regions,
+            "region_settings": region_settings or None,
+        }
+        for name in (name for name, value in masks.items() if value is not None):
+            _warn(f"Method {method!r} has no sky or regions, so {name} does nothing. Leave it out.")
+    elif region_settings and isinstance(result.regions, np.ndarray):
         for label in set(region_settings) - set(np.unique(result.regions).tolist()):
-            message = f"There is no region {label}, so its settings do nothing. See result.regions."
-            warnings.warn(message, DehazeWarning, stacklevel=2)
+            _warn(f"There is no region {label}, so its settings do nothing. See result.regions.")
+    if method == "auto" and isinstance(result, FrameResult):
+        scene, is_aerial = result._estimate.scene, result.settings["wavelengths"] != "auto"
+        if not is_aerial and (better := likely_method(scene)):
+            _warn(f'{advice(better)} Use method="{better}".')
     return result
 
 
 def start(image: Any, channel_axis: ChannelAxis, settings: Settings, edits: Edits) -> Result:
     """Check the input and set up a result of which nothing is computed yet."""
-    image = _checked(image)
+    names, image = getattr(image, "dims", ()), _checked(image)
     layout = Layout.of(image.shape, channel_axis)
+    if names:
+        named = (name for axis, name in enumerate(names) if axis != layout.channel_axis)
+        axes = "".join("Z" if str(name).lower() == "z" else "Q" for name in named)
+        settings = settings.completed(stated_geometry(axes, {}))
     edits.check_shapes(layout.map_shape, layout.size)
     return result_for(image, layout, settings, edits)
 
@@ -126,6 +155,16 @@ def result_for(
     image: Any, layout: Layout, settings: Settings, edits: Edits, *, as_viewer: bool = False
 ) -> Result:
     """Like `start`, for checked input. The viewer takes a lazy stack's range from a few frames."""
+    is_alpha = layout.channels == 4 if settings["alpha"] == "auto" else settings["alpha"]
+    if is_alpha and settings["alpha"] == "auto" and not as_viewer:
+        if (found := has_alpha(image, layout, settings)) is None:
+            _warn(
+                "The fourth channel is taken for opacity and left as it is. If it is a band, such "
+                "as near infrared, give alpha=False; if it is opacity, give alpha=True."
+            )
+        elif not found:
+            settings, is_alpha = settings.replace(alpha=False), False
+    check_wavelengths(settings, layout.channels - is_alpha)
     is_lazy = not isinstance(image, np.ndarray)
     if layout.leading or is_lazy:
         from napari_dehaze.scale import dehaze_large
@@ -161,6 +200,14 @@ class _GreyResult(Result):
     def _compute(self, name: str) -> Any:
         values = map_of(self._shown, name)
         return values[..., ::3] if name == "image" else values
+
+
+def _warn(message: str) -> None:
+    """At the caller's own line, however deep in the library this is."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("napari_dehaze."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DehazeWarning, stacklevel=level)
 
 
 def _checked(image: Any) -> Any:

@@ -113,6 +113,11 @@ class Estimate(Masks):
         return other
 
     @stage
+    def guides(self) -> np.ndarray | slice:
+        """The bands that the dark channel is taken over."""
+        return slice(None)
+
+    @stage
     def airlight_cells(self) -> np.ndarray:
         """Flat indices of the cells where the airlight is found."""
         return np.empty(0, int)

@@ -62,7 +62,8 @@ def render(
         if name == "confidence":
             values = smooth(estimate.confidence)
         elif name == "dark_channel":
-            values = dark_channel(np.moveaxis(pixels.bands, -1, 0), estimate.dark_patch(size))
+            planes = np.moveaxis(pixels.bands, -1, 0)[estimate.guides]
+            values = dark_channel(planes, estimate.dark_patch(size))
         else:
             values = pixels.mask(name)
     if (gaps := encoding.gaps(for_kernels(block))) is not None:

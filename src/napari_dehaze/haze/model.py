@@ -47,8 +47,8 @@ class HazeModel:
         if not self.strength.any():
             return np.array(block)
         pixels = for_kernels(block)
-        out = np.empty_like(pixels)
-        finite = self._run(pixels, origin, size, out, transmission)
+        size = size or (block.shape[0], block.shape[1])
+        out, finite = self._recovered(block, pixels, origin, size, transmission)
         gaps = self.encoding.gaps(pixels, finite=finite)
         if gaps is not None:
             out[gaps] = 0
@@ -73,7 +73,7 @@ class HazeModel:
             even = np.ones((1, 1, 1), np.float32)
             model = replace(self, airlight=self.airlight[:, :1, :1], strength=even[0])
             if len(self.linear) == 1:
-                model = replace(model, airlight=even)
+                model = replace(model, airlight=even, gains=even[0, 0])
                 read = for_kernels(np.zeros((*transmission.shape, 1), np.uint8))
         model._run(read, origin, size, transmission)
         if (gaps := self.encoding.gaps(pixels)) is not None:
@@ -94,6 +94,13 @@ class HazeModel:
         Less of the light then seems lost, so the densest haze and the sky are brightened less.
         """
         return replace(self, glare=1 + share * (1 / max(float(self.airlight.max()), 0.1) - 1))
+
+    def _recovered(
+        self, block: np.ndarray, pixels: np.ndarray, origin: Size, size: Size, t: np.ndarray | None
+    ) -> tuple[np.ndarray, bool]:
+        """In the type of `block` or of its `pixels`, and whether all are known to be finite."""
+        out = np.empty_like(pixels)
+        return out, self._run(pixels, origin, size, out, t)
 
     def _run(
         self,

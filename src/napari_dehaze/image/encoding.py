@@ -12,7 +12,7 @@ from napari_dehaze.kernels.compiling import frozen
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
 # Whites in common use: 8, 10, 12, 14, 15 and 16 bits, and reflectance × 10000.
-_WHITES = (255, 1023, 4095, 10000, 16383, 32767, 65535)
+WHITES = (255, 1023, 4095, 10000, 16383, 32767, 65535)
 # Floats that stay below this are high-dynamic-range values, not a dark 0–255 picture.
 _LEAST_COUNT_PEAK = 32
 # Negative values within this share of the peak are noise round black.
@@ -127,11 +127,11 @@ def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, floa
         return 0, 1
     peak = max(most, -least)
     if dtype.kind == "f":
-        fits = [white for white in _WHITES if _LEAST_COUNT_PEAK <= peak <= white]
+        fits = [white for white in WHITES if _LEAST_COUNT_PEAK <= peak <= white]
         white = fits[0] if fits else max(peak, 1.0)
         return (-white if least < -_UNDERSHOOT * peak else 0), white
     top = np.iinfo(dtype).max
-    white = min(next((white for white in _WHITES if peak <= white), max(peak, 1)), top)
+    white = min(next((white for white in WHITES if peak <= white), max(peak, 1)), top)
     return (-white - 1 if least < -_UNDERSHOOT * peak else 0), white
 
 

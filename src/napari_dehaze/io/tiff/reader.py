@@ -125,6 +125,7 @@ class _Contents:
             xmp=exif.upright_xmp(xmp.encode() if isinstance(xmp, str) else xmp),
             dpi=tags.dpi_of(resolution),
             channel_names=ome.channel_names_of(ome_xml) if ome_xml else (),
+            wavelengths=self._wavelengths(),
             spacing=ome.spacing_of(ome_xml) if ome_xml else tags.imagej_spacing_of(imagej, page),
             dropped=tuple(what for what, holds in dropped.items() if holds),
             misread=self._misread(samples),
@@ -161,6 +162,15 @@ class _Contents:
         if pixels.shape[-1] == 1:
             pixels = pixels[..., 0]
         return exif.turn_upright(pixels, self.orientation, axes.replace("S", "").index("Y"))
+
+    def _wavelengths(self) -> tuple[float, ...]:
+        """To GDAL the bands are a pixel's samples, so a stack of channels has none."""
+        if self.has_palette or self.is_cmyk or {"C", "Q"} & set(self.stored_axes):
+            return ()
+        bands = list(range(self.page.samplesperpixel))
+        if self.alpha_index is not None:
+            del bands[self.alpha_index]
+        return tags.wavelengths_of(self.page, bands)
 
     def _plain_colours(self, pixels: np.ndarray) -> np.ndarray:
         page: Any = self.page

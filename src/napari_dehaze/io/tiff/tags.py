@@ -2,12 +2,15 @@
 
 import re
 from contextlib import suppress
+from itertools import product
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from tifffile import DATATYPE, TiffPage
 
 from napari_dehaze.io.header import TiffTag
+from napari_dehaze.settings import SETTINGS
 
 GDAL_NODATA, XMP = 42113, 700
 _WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA = 318, 319, 33723, 42112
@@ -15,6 +18,9 @@ GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 DESCRIPTIVE = (_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA)
 _STALE_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 _INCHES_PER_UNIT = {2: 1, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}
+# GDAL's own item, then those that it carries over from ENVI and Sentinel-2, whose units vary.
+_WAVELENGTH_ITEMS = ("central_wavelength_um", "wavelength", "central_wavelength")
+_LIGHT_UNITS = re.compile(r"nm|[uµμ]m|(nano|micro)met(er|re)s?|microns?|unknown|")
 _SYMBOLS = {"um": "µm", "micron": "µm", "microns": "µm", "sec": "s", "msec": "ms", "hr": "h"}
 
 
@@ -22,6 +28,28 @@ def nodata_of(page: TiffPage) -> float | None:
     with suppress(TypeError, ValueError):
         return float(page.tags.valueof(GDAL_NODATA))
     return None
+
+
+def wavelengths_of(page: TiffPage, bands: list[int]) -> tuple[float, ...]:
+    """In nm, from GDAL's metadata; none unless each of these samples has a plausible one."""
+    with suppress(ElementTree.ParseError, LookupError, TypeError, ValueError):
+        items = {
+            (item.get("name", "").lower(), item.get("sample")): (item.text or "").strip().lower()
+            for item in ElementTree.fromstring(page.tags.valueof(_GDAL_METADATA))
+        }
+        return SETTINGS["wavelengths"].check([_nanometres(items, str(band)) for band in bands])
+    return ()
+
+
+def _nanometres(items: dict[tuple[str, str | None], str], sample: str) -> float:
+    """No band lies at 100 µm or at less than 100 nm, so the number tells these two units apart."""
+    values = [items[name, sample] for name in _WAVELENGTH_ITEMS if (name, sample) in items]
+    keys = product(("wavelength_units", "wavelength_unit"), (sample, None))
+    unit = next((items[key] for key in keys if key in items), "")
+    if not _LIGHT_UNITS.fullmatch(unit):
+        raise ValueError(unit)  # ENVI also keeps wavenumbers, dates and indices there
+    value = float(values[0])
+    return round(value * 1000, 6) if value < 100 else value
 
 
 def copied(page: TiffPage, codes: tuple[int, ...]) -> tuple[TiffTag, ...]:

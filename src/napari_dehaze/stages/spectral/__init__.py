@@ -1,0 +1,1 @@
+"""Haze over bands that are measurements."""
