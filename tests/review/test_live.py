@@ -286,3 +286,17 @@ def test_a_label_keeps_its_meaning_once_it_is_marked(desk):
     regions = desk.layers["regions"].data.copy()
     desk.follow(desk.live.load, Settings(ground_levels=1))
     np.testing.assert_array_equal(desk.layers["regions"].data, regions)
+
+
+def test_a_method_brings_its_own_stages_and_a_stroke_outlasts_it(desk):
+    del desk.layers["veil"]
+    desk.live.load(Settings("fluorescence"))
+    desk.layers["sky_mask"].data[STROKE] = 1  # while that run is under way
+    painted = desk.layers["sky_mask"].data.copy()
+    desk.worker.finish()
+    assert list(desk.layers) == ["image"] and "Largest structure" in desk.worker.message
+    with pytest.raises(DehazeError, match="no sky or regions"):
+        desk.live.paintable()
+    desk.follow(desk.live.load, Settings())
+    assert desk.layers.keys() == set(STAGES) - {"veil"}
+    assert np.array_equal(desk.layers["image"].data, dehaze(HAZY, sky_mask=painted).image)

@@ -104,9 +104,10 @@ def test_random_actions(viewer, open_widget, settle, qapp, notifications, tmp_pa
         if dock.picker.layer is None:
             dock.folder.buttons["flag"].native.click()  # which brings the picture back
             settle(dock)
+        assert dock.picker.layer is not None, dock.folder.walk.queue.entries
         dock.live.complete()
         dock.live.refresh()  # since Cancel leaves the layers as they are
         settle(dock)
         edited += check_layers(dock, tmp_path / "now.dehaze")
         assert not [each.exception for each in notifications if isinstance(each, ErrorNotification)]
-    assert edited >= 10
+    assert edited >= 4

@@ -29,6 +29,18 @@ def test_channels_as_a_stack_or_as_layers_give_the_rgb_result(viewer, run_stage)
     np.testing.assert_array_equal(np.dstack([x.data for x in viewer.layers[:2:-1]]), expected.image)
 
 
+@pytest.mark.parametrize("method", ["regional", "fast"])
+def test_white_balance_takes_the_channels_of_a_result_together(viewer, run_stage, method):
+    balanced = []
+    for options in ({}, {"channel_axis": 2, "colormap": ["red", "green", "blue"]}):
+        viewer.layers.clear()
+        viewer.add_image(HAZY, **options)
+        run_stage("Recover", method)
+        run_stage("White balance")
+        balanced.append(np.dstack([x.data for x in viewer.layers if "balanced" in x.name]))
+    np.testing.assert_array_equal(*balanced)
+
+
 def test_three_planes_can_be_frames_instead(viewer, run_stage, open_widget):
     planes = np.moveaxis(HAZY, -1, 0)
     viewer.add_image(planes)

@@ -48,7 +48,7 @@ def new_metadata(header: Header) -> dict[str, Any]:
         metadata |= {name: step, f"{name}Unit": unit}
     colours = [int.from_bytes(bytes.fromhex(f"{x}FF"), signed=True) for x in header.channel_colours]
     count = header.shape[header.axes.index("C")] if "C" in header.axes else 1
-    described = {"Name": list(header.channel_names), "Color": colours}
+    described: dict[str, list[Any]] = {"Name": list(header.channel_names), "Color": colours}
     if channels := {key: values for key, values in described.items() if len(values) == count}:
         metadata["Channel"] = channels
     return metadata

@@ -68,7 +68,7 @@ class Readout(QLabel):
             rows, names = [], ["input", "result", *names]
         colours = [
             f"<td width='6%'><b>{title}</b></td><td width='44%'>{self._text(name, '.2f')}</td>"
-            f"<td>{self._text(stored)}</td>"
+            f"<td>{stored and self._text(stored)}</td>"
             for title, name, stored in rows
         ]
         wide = [x for x in names if x not in TITLES or method.has_bands(x)]
