@@ -2,12 +2,15 @@
 
 import hashlib
 import json
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
 
 from napari_dehaze import __version__
+from napari_dehaze.batch.identity import Identity, files_in
 from napari_dehaze.batch.jobs import Job, Options, Outcome
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents import records
 from napari_dehaze.io.documents.recipes import to_recipe
@@ -24,6 +27,7 @@ class Ledger:
         self._path = folder and folder / records.RECORD_NAME
         self._earlier = records.read_record(self._path) if self._path else {}
         self._started: dict[Path, records.Entry] = {}
+        self._latest: tuple[Job, Identity] | None = None
 
     def is_done(self, job: Job, options: Options) -> bool:
         """Whether an earlier run made all these outputs from this input with these settings."""
@@ -39,10 +43,19 @@ class Ledger:
         own = self._own(self._same_earlier(job, options))
         taken = [path for path in job.outputs if path not in own and os.path.lexists(path)]
         if taken and not options.overwrite:
+            earlier = self._earlier.get(self._name(job.target), {})
+            if taken[-1] in self._own(earlier):
+                raise DehazeError(
+                    f"{taken[-1]} already exists, but its input or the settings have changed "
+                    "since. Pass --overwrite, or choose another output."
+                )
             atomic.refuse_existing(taken[-1])
         claimed = dict.fromkeys(path for path in (*own, *job.outputs) if path not in taken)
         files = list(map(self._name, claimed))
         self._started[job.target] = self._entry(job, options) | {"files": files}
+        if self._path:
+            identity = self._identity(job, options)
+            self._started[job.target] |= {"stamp": identity.stamp, "content": identity.content}
         self._append(self._started[job.target] | {"status": "started"})
 
     def finish(self, outcome: Outcome) -> None:
@@ -83,7 +96,21 @@ class Ledger:
 
     def _same_earlier(self, job: Job, options: Options) -> records.Entry:
         entry = self._earlier.get(self._name(job.target), {})
-        return entry if entry.get("fingerprint") == _fingerprint(job, options) else {}
+        if "stamp" in entry:
+            now, content = self._identity(job, options), entry.get("content")
+            is_same = entry["stamp"] == now.stamp or (content and content == now.content)
+        else:  # An earlier release made it, which knew an input by its size and time alone.
+            is_same = entry.get("fingerprint") == _fingerprint(job, options)
+            is_same = is_same and not _has_newer_parts(job.source, self._own(entry))
+        return entry if is_same else {}
+
+    def _identity(self, job: Job, options: Options) -> Identity:
+        """Kept for the job in hand, so that its inputs are read once."""
+        if self._latest is None or self._latest[0] is not job:
+            request = [_recipe(options), options.channel_axis, _review(options)]
+            inputs = [options.sky_mask, options.regions, job.source, *sidecars_of(job.source)]
+            self._latest = job, Identity(request, inputs)
+        return self._latest[1]
 
     def _own(self, earlier: records.Entry) -> list[Path]:
         """The files that an earlier run of this very job has left."""
@@ -91,19 +118,36 @@ class Ledger:
         return [path for path in paths if path.exists()]
 
 
-def _fingerprint(job: Job, options: Options) -> str:
+def _recipe(options: Options) -> dict[str, object]:
     unused = set(_ADDED_SETTINGS) - options.settings.changed.keys()
-    recipe = {k: v for k, v in to_recipe(options.settings).items() if k not in unused}
-    masks = map(_stamp, (options.sky_mask, options.regions))
-    request: list[object] = [recipe, options.channel_axis, *masks]
-    if options.review:
-        request.append(options.review.digest)
-    return hashlib.sha256(json.dumps([request, _stamp(job.source)]).encode()).hexdigest()[:16]
+    return {k: v for k, v in to_recipe(options.settings).items() if k not in unused}
 
 
-def _stamp(path: Path | None) -> tuple[int, int] | None:
+def _review(options: Options) -> list[str]:
+    return [options.review.digest] if options.review else []
+
+
+def _has_newer_parts(source: Path, outputs: list[Path]) -> bool:
+    """Whether a chunk or a sidecar was written after these outputs."""
+    made = max((path.stat().st_mtime_ns for path in outputs), default=math.inf)
+    parts = (file for each in (source, *sidecars_of(source)) for file in files_in(each))
+    return any(status.st_mtime_ns > made for path, status in parts if path != source)
+
+
+def _fingerprint(job: Job, options: Options) -> str:
+    masks = map(_size_and_time, (options.sky_mask, options.regions))
+    request = [_recipe(options), options.channel_axis, *masks, *_review(options)]
+    described = json.dumps([request, _size_and_time(job.source)])
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
+
+
+def _size_and_time(path: Path | None) -> tuple[int, int] | None:
     with suppress(OSError):
         if path:
             status = path.stat()
             return status.st_size, status.st_mtime_ns
     return None
+
+
+def sidecars_of(path: Path) -> list[Path]:
+    return []
