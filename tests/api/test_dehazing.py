@@ -103,13 +103,6 @@ def test_floats_above_one_keep_their_units(method):
     )
 
 
-def test_a_hot_pixel_that_decides_the_range_is_reported():
-    image = (UNIT * 4095).astype(np.uint16)
-    image[5, 5] = 65535
-    with pytest.warns(nd.DehazeWarning, match="65535.*value_range"):
-        nd.dehaze(image)
-
-
 def test_value_range_overrides_the_guess():
     dim = (UNIT * 3000).astype(np.uint16)
     assert nd.dehaze(dim).value_range == (0, 4095)

@@ -34,9 +34,30 @@ def render(
     Values within `estimate.reach` of a cut through the frame are not to be used. In a z-stack,
     `beside` holds the same block of the planes above and below.
     """
-    shape = block.shape[0], block.shape[1]
-    size = size or shape
-    encoding = estimate.scene.encoding
+    size = size or (block.shape[0], block.shape[1])
+    if (inside := estimate.scene.inside) is None:
+        return _rendered(name, estimate, block, origin, size, beside)
+    if name in estimate.pictures:
+        values = np.array(block)
+    else:  # Bars and frames have the values of gaps.
+        shape = block.shape[: 3 if estimate.has_bands(name) else 2]
+        is_share = name in ("coarse", "scene_transmission", "transmission")
+        values = np.full(shape, is_share, dtype_of(name, type(estimate), block.dtype))
+    if block[part := inside.part_of(origin, block.shape, size)].size:
+        corner = origin[0] + part[0].start, origin[1] + part[1].start
+        values[part] = _rendered(name, estimate, block[part], corner, size, ())
+    return values
+
+
+def _rendered(
+    name: str,
+    estimate: Estimate,
+    block: np.ndarray,
+    origin: Size,
+    size: Size,
+    beside: Sequence[np.ndarray],
+) -> np.ndarray:
+    shape, encoding = (block.shape[0], block.shape[1]), estimate.scene.encoding
 
     def smooth(cells: np.ndarray) -> np.ndarray:
         model = HazeModel(encoding, cells[None], estimate.airlight[:, None, None])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from napari_dehaze.image.encoding import Encoding, for_kernels
+from napari_dehaze.image.margins import joined
 from napari_dehaze.kernels.compiling import frozen
 from napari_dehaze.kernels.grid import enlarge, neighbours
 from napari_dehaze.kernels.pool import in_spans
@@ -32,6 +33,10 @@ class HazeModel:
     glare: float = 1.0  # the same veil is subtracted as if from an airlight this much brighter
     knee: float = 1.0  # below 1, highlights are spared, and gains ease off above it; 1 clips
     luminance_only: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("linear", "airlight") if self.encoding.wraps else ():
+            object.__setattr__(self, name, joined(getattr(self, name)))
 
     def recover(
         self,

@@ -19,8 +19,6 @@ def has_alpha(image: Any, layout: Layout, settings: Settings) -> bool | None:
     """For four channels, once for all frames. None if it passes for alpha, but is in doubt."""
     if (wavelengths := settings.get("wavelengths", "auto")) != "auto":
         return len(wavelengths) != 4
-    if layout.channel_axis != len(layout.shape) - 1:
-        return False
     windows, dtype = _windows(image, layout), np.dtype(image.dtype)
     fourth = windows[..., 3]
     top = fourth.max()
@@ -29,6 +27,8 @@ def has_alpha(image: Any, layout: Layout, settings: Settings) -> bool | None:
     # A band may be mostly 0 too, outside its swath, but is not then also at its greatest.
     if at_ends >= _MOSTLY and at_top >= (1 - at_ends) / 4 and (is_opaque or 0 < at_top < at_ends):
         return True
+    if layout.channel_axis != len(layout.shape) - 1:
+        return False
     if dtype.itemsize == 1:
         return None
     if settings.method in FOR_MICROSCOPY:
@@ -42,7 +42,10 @@ def _windows(image: Any, layout: Layout) -> np.ndarray:
     for share in (0.25, 0.5, 0.75):
         frame = (int(share * count) for count in layout.leading)
         starts = (max(min(int(share * n) - _WINDOW // 2, n - _WINDOW), 0) for n in layout.size)
-        windows.append(np.asarray(image[*frame, *(slice(at, at + _WINDOW) for at in starts)]))
+        index = [*(slice(at, at + 1) for at in frame), *(slice(at, at + _WINDOW) for at in starts)]
+        index.insert(layout.channel_axis or 0, slice(None))
+        window = layout.to_frames(np.asarray(image[*index]))
+        windows.append(window.reshape(window.shape[-3:]))
     with np.errstate(over="ignore"):
         return np.nan_to_num(np.array(windows, np.float32), posinf=0, neginf=0)
 

@@ -37,7 +37,7 @@ def full_reflectance(scene: Scene) -> float:
 
     An inferred white follows the brightest pixel, so one cloud would change what counts as dark.
     """
-    low, high = scene.encoding.low, scene.encoding.high
-    stored = _COUNTS if high in WHITES[1:] else 1
-    fits = quantile(scene.survey, 0.99) * high <= _BRIGHTEST_CLOUD * stored
-    return stored / high if fits and not low else 1.0
+    span = scene.encoding.high - scene.encoding.low
+    stored = _COUNTS if span in WHITES[1:] else 1
+    fits = quantile(scene.survey, 0.99) * span <= _BRIGHTEST_CLOUD * stored
+    return stored / span if fits else 1.0

@@ -1,13 +1,13 @@
 """How stored numbers stand for black, white and missing data."""
 
-import warnings
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from napari_dehaze.errors import DehazeError, DehazeWarning
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.kernels.compiling import frozen
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
@@ -16,9 +16,14 @@ WHITES = (255, 1023, 4095, 10000, 16383, 32767, 65535)
 # Floats that stay below this are high-dynamic-range values, not a dark 0–255 picture.
 _LEAST_COUNT_PEAK = 32
 # Negative values within this share of the peak are noise round black.
-_UNDERSHOOT = 0.1
+UNDERSHOOT = 0.1
 _NODATA_SHARE_OF_BORDER = 0.25
-_DWARFED = 1 / 12
+# Outliers lie beyond the range of all but these shares of the pixels, and well beyond those pixels.
+_BRIGHT_SHARE, _NEGATIVE_SHARE, _WELL_BEYOND = 0.001, 0.02, 1.25
+_HIGHEST_FILL = -999
+_FEWEST_SAMPLES = 256
+
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -29,10 +34,12 @@ class Encoding:
     high: float = 1.0
     nodata: float | None = None
     has_alpha: bool = False
+    usable: Range | None = None  # if there are outliers: pixels beyond it count as gaps
+    wraps: bool = False  # the last column lies beside the first
 
     @classmethod
     def from_border(cls, border: np.ndarray, settings: Mapping[str, Any]) -> "Encoding":
-        """Alpha and no-data, given the (pixels, channels) of `border_of`; the range comes later."""
+        """Alpha and no-data, given the (pixels, channels) of the edges; the range comes later."""
         check_dtype(border.dtype)
         channels = border.shape[-1]
         has_alpha = channels == 4 if settings["alpha"] == "auto" else settings["alpha"]
@@ -48,25 +55,38 @@ class Encoding:
     ) -> "Encoding":
         """Add the range: the setting's, or the one inferred from the valid pixels' extremes."""
         given = settings["value_range"]
-        low, high = infer_range(dtype, least, most) if given == "auto" else given
-        if dtype.kind != "f":
-            limits = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-            if low < limits[0] or high > limits[1]:
+        floor, top = _limits(dtype)
+        if given == "auto":
+            black = _black(settings)
+            low, high = infer_range(dtype, least - black, most - black)
+            # Values far below a stated black are noise or faults, not the other half of a range.
+            low, high = black or low, min(black + high, top)
+            if low >= high or low < floor:
+                raise DehazeError(f"black_level={black:g} does not fit {dtype}. Leave it out.")
+        else:
+            low, high = given
+            if low < floor or high > top:
                 raise DehazeError(
-                    f"value_range={given} does not fit {dtype}: stay within {limits}."
+                    f"value_range={given} does not fit {dtype}: stay within {floor, top}."
                 )
         return replace(self, low=float(low), high=float(high))
 
-    def warn_if_outliers_decided(self, planes: np.ndarray) -> None:
-        """Warn if an inferred range dwarfs nearly all of the picture, given as planes in 0–1."""
-        usual = planes[:, ::5, ::5]
-        if self.high > 1 and usual.any() and np.mean(usual > _DWARFED) < 0.005:
-            warnings.warn(
-                f"White was taken to be {self.high:g}, but nearly all values are far lower. "
-                "If a few hot pixels set it, give value_range.",
-                DehazeWarning,
-                stacklevel=2,
-            )
+    def usual_range(self, samples: np.ndarray, settings: Mapping[str, Any]) -> Range:
+        """The limits of all but outliers, judged by some (pixels, channels) of the frame."""
+        gaps = self.gaps(samples)
+        values = self.bands(samples if gaps is None else samples[~gaps]).T.astype(float, order="C")
+        lows, highs = values.min(axis=0), values.max(axis=0)
+        if (fill := lows.min(initial=0)) <= _HIGHEST_FILL:  # such as -9999 under clouds
+            lows, highs = lows[lows > fill], highs[lows > fill]
+        if len(lows) < _FEWEST_SAMPLES:
+            return -np.inf, np.inf
+        black, count = _black(settings), len(lows)
+        dark, bright = math.ceil(_NEGATIVE_SHARE * count), -1 - math.ceil(_BRIGHT_SHARE * count)
+        least = float(np.partition(lows, dark)[dark]) - black
+        most = float(np.partition(highs, bright)[bright]) - black
+        low, high = infer_range(samples.dtype, least, most)
+        top = max(high, _WELL_BEYOND * max(most, -least))
+        return black - (top if low else UNDERSHOOT * max(most, 0)), black + top
 
     def bands(self, pixels: np.ndarray) -> np.ndarray:
         """A view of (..., channels) without alpha."""
@@ -90,6 +110,8 @@ class Encoding:
             found.append(pixels[..., -1] == 0)
         if self.nodata is not None:
             found.append(np.logical_and.reduce([plane == self.nodata for plane in planes]))
+        if self.usable is not None:
+            found += [(plane < self.usable[0]) | (plane > self.usable[1]) for plane in planes]
         if not finite and pixels.dtype.kind == "f":
             found += [~np.isfinite(plane) for plane in planes]
         gaps = np.logical_or.reduce(found)
@@ -116,9 +138,14 @@ def for_kernels(pixels: np.ndarray) -> np.ndarray:
         return frozen(pixels, native if native in _KERNEL_DTYPES else np.float32)
 
 
-def border_of(pixels: Any) -> np.ndarray:
-    """The outermost pixels of (rows, columns, channels), as (pixels, channels)."""
-    return np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
+def _limits(dtype: np.dtype) -> Range:
+    if dtype.kind == "f":
+        return -np.inf, np.inf
+    return (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+
+
+def _black(settings: Mapping[str, Any]) -> float:
+    return 0 if settings["black_level"] == "auto" else settings["black_level"]
 
 
 def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, float]:
@@ -129,10 +156,10 @@ def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, floa
     if dtype.kind == "f":
         fits = [white for white in WHITES if _LEAST_COUNT_PEAK <= peak <= white]
         white = fits[0] if fits else max(peak, 1.0)
-        return (-white if least < -_UNDERSHOOT * peak else 0), white
+        return (-white if least < -UNDERSHOOT * peak else 0), white
     top = np.iinfo(dtype).max
     white = min(next((white for white in WHITES if peak <= white), max(peak, 1)), top)
-    return (-white - 1 if least < -_UNDERSHOOT * peak else 0), white
+    return (-white - 1 if least < -UNDERSHOOT * peak else 0), white
 
 
 def _border_nodata(border: np.ndarray) -> float | None:
@@ -142,6 +169,6 @@ def _border_nodata(border: np.ndarray) -> float | None:
     values = values[np.isfinite(values)]
     for fill in (values.min(initial=0), 0.0):
         common = (values == fill).sum() >= _NODATA_SHARE_OF_BORDER * len(border)
-        if common and (fill == 0 or fill <= -999):
+        if common and (fill == 0 or fill <= _HIGHEST_FILL):
             return float(fill)
     return None

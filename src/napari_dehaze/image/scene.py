@@ -1,45 +1,23 @@
 """The reduced working copy of a frame, on which the haze is estimated."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from napari_dehaze.image.encoding import Encoding, border_of, for_kernels
+from napari_dehaze.image.encoding import Encoding, Range, for_kernels
+from napari_dehaze.image.margins import Inside, closes_circle, inside_of
+from napari_dehaze.image.survey import Reader, Survey, extremes_of, samples_of, total
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import unpacking_kernel
-from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums, fitted, shrink
+from napari_dehaze.kernels.shrink import Size, fitted, shrink
 from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
+_IN_MEMORY = Reader()
 _SURVEY_SIZE = 200
 _DETAIL_SIDE = 768
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What one block of a frame adds to its working copy. Blocks may be cut in any way."""
-
-    values: CellSums  # of the valid pixels' bands
-    missing: CellSums | None  # of the gaps, if there are any
-
-    @classmethod
-    def of(
-        cls, block: np.ndarray, origin: Size, size: Size, grid: Size, encoding: Encoding
-    ) -> "Survey":
-        block = for_kernels(block)
-        count = encoding.bands(block).shape[-1]
-        values, missing = cell_sums(block, origin, size, grid), None
-        finite = block.dtype.kind != "f" or bool(np.isfinite(values.sums).all())
-        opaque = not encoding.has_alpha or values.least[-1] > 0
-        plain = finite and opaque and encoding.nodata is None
-        if not plain and (gaps := encoding.gaps(block, finite=finite)) is not None:
-            missing = cell_sums(gaps.view(np.uint8)[..., None], origin, size, grid)
-            values = _sum_without(block, gaps, missing, origin, size, grid)
-        kept = {name: getattr(values, name)[:count] for name in ("sums", "least", "most")}
-        return cls(replace(values, **kept), missing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,46 +30,66 @@ class Scene:
     encoding: Encoding
     peak: float  # the full frame's greatest value, 0–1
     details: tuple[np.ndarray, ...] = ()  # for each band, a part of the frame as it is stored
+    inside: Inside | None = None  # if there are bars or a frame, whose cells have no data
 
     @classmethod
-    def read(cls, pixels: np.ndarray, settings: Settings) -> "Scene":
-        """Reduce a (rows, columns, channels) frame that is in memory."""
-        size = pixels.shape[0], pixels.shape[1]
-        grid = fitted(size, settings.working_size)
-        encoding = Encoding.from_border(border_of(pixels), settings)
-        scene = cls._whole(pixels, settings) if grid == size and encoding == Encoding() else None
-        if scene is None:
-            survey = Survey.of(pixels, (0, 0), size, grid, encoding)
-            scene = cls.assemble([survey], size, pixels.dtype, encoding, settings)
-        if settings.method in FOR_MICROSCOPY:  # where a few bright spots are the usual thing
-            return scene.with_details(pixels)
-        if settings["value_range"] == "auto" and pixels.dtype != np.uint8:
-            scene.encoding.warn_if_outliers_decided(scene.planes)
-        return scene
-
-    @classmethod
-    def assemble(
+    def read(
         cls,
-        surveys: Iterable[Survey],
+        frame: Any,
+        settings: Settings,
+        reader: Reader = _IN_MEMORY,
+        usable: Range | None = None,
+    ) -> "Scene":
+        """Reduce (rows, columns, channels). A stack's frames share what is `usable`."""
+        size: Size = frame.shape[0], frame.shape[1]
+        grid, is_picture = (
+            fitted(size, settings.working_size),
+            settings.method not in FOR_MICROSCOPY,
+        )
+        edges = reader.fetch([frame[0], frame[-1], frame[:, 0], frame[:, -1]])
+        encoding = replace(Encoding.from_border(np.concatenate(edges), settings), usable=usable)
+        edges, inside = list(map(encoding.bands, edges)), None
+        if is_picture and settings["nodata"] is not None:
+            inside = inside_of(frame, edges, reader.fetch)
+        encoding = replace(encoding, wraps=is_picture and not inside and closes_circle(edges))
+
+        def surveyed(encoding: Encoding) -> list[Survey]:
+            of = partial(Survey.of, size=size, grid=grid, encoding=encoding, inside=inside)
+            return reader.per_block(of, frame)
+
+        seeks_outliers = is_picture and settings["value_range"] == "auto"
+        is_whole = is_picture and reader is _IN_MEMORY and grid == size and not inside
+        if is_whole and (scene := cls._whole(frame, encoding, settings, seeks_outliers)):
+            return scene
+        surveys = surveyed(encoding)
+        if seeks_outliers:
+            usual = encoding.usual_range(np.concatenate([x.samples for x in surveys]), settings)
+            if _exceed(extremes_of(surveys), usual):
+                encoding = replace(encoding, usable=usual)
+                surveys = surveyed(encoding)
+        scene = cls._assembled(surveys, size, frame.dtype, encoding, settings)
+        return replace(scene, inside=inside) if is_picture else scene.with_details(frame, reader)
+
+    @classmethod
+    def _assembled(
+        cls,
+        surveys: list[Survey],
         size: Size,
         dtype: np.dtype,
         encoding: Encoding,
         settings: Settings,
     ) -> "Scene":
         """Join the surveys of all a frame's blocks, and complete `encoding` with the range."""
-        surveys = list(surveys)
         grid = fitted(size, settings.working_size)
-        filled = [s.values for s in surveys if s.missing is None or not s.missing.least.all()]
-        least = min((float(part.least.min()) for part in filled), default=0.0)
-        most = max((float(part.most.max()) for part in filled), default=0.0)
+        least, most = extremes_of(surveys)
         encoding = encoding.with_range(dtype, least, most, settings)
         span = encoding.high - encoding.low
 
-        sums = _total([survey.values for survey in surveys], grid)
+        sums = total([survey.values for survey in surveys], grid)
         weight: np.ndarray | float = float(size[0] * size[1])
         valid = None
         if gaps := [survey.missing for survey in surveys if survey.missing]:
-            weight = weight - _total(gaps, grid)[0]
+            weight = weight - total(gaps, grid)[0]
             valid, weight = weight > 0, np.maximum(weight, 1)
         planes = np.empty(sums.shape, np.float32)
         np.divide(sums - encoding.low * weight if encoding.low else sums, weight * span, out=planes)
@@ -103,14 +101,21 @@ class Scene:
         return cls(planes, valid, size, encoding, min(max((most - encoding.low) / span, 0), 1))
 
     @classmethod
-    def _whole(cls, pixels: np.ndarray, settings: Settings) -> "Scene | None":
-        """The quick way to a scene at full resolution; None if some value is not finite."""
+    def _whole(
+        cls, pixels: np.ndarray, encoding: Encoding, settings: Settings, seeks_outliers: bool
+    ) -> "Scene | None":
+        """The quick way to a scene at full resolution; None if there may be gaps."""
+        if encoding != Encoding(wraps=encoding.wraps):
+            return None
         height, width, bands = pixels.shape
         rows = for_kernels(pixels).reshape(height, -1)
         least, most = float(rows.min()), float(rows.max())
-        if not np.isfinite([least, most]).all():
+        samples = samples_of(pixels, (0, 0), (height, width), None)
+        if not np.isfinite([least, most]).all() or (
+            seeks_outliers and _exceed((least, most), encoding.usual_range(samples, settings))
+        ):
             return None
-        encoding = Encoding().with_range(pixels.dtype, least, most, settings)
+        encoding = encoding.with_range(pixels.dtype, least, most, settings)
         low, span = np.float32(encoding.low), np.float32(encoding.high - encoding.low)
         planes = np.empty((bands, height, width), np.float32)
         unpack = unpacking_kernel(rows.dtype.name, bands)
@@ -118,7 +123,7 @@ class Scene:
         peak = min(max((most - encoding.low) / (encoding.high - encoding.low), 0), 1)
         return cls(planes, None, (height, width), encoding, peak)
 
-    def with_details(self, frame: Any, read: Callable[[list[Any]], list[Any]] = list) -> "Scene":
+    def with_details(self, frame: Any, reader: Reader) -> "Scene":
         """With each band's busiest part, for a method that measures what the working copy blurs."""
         from scipy.ndimage import gaussian_filter, uniform_filter
 
@@ -132,7 +137,7 @@ class Scene:
                 corner = ((cell + 0.5) * size / self.grid - _DETAIL_SIDE / 2).astype(int)
                 top, left = np.minimum(corner, size - _DETAIL_SIDE).clip(0).tolist()
             parts.append(frame[top : top + _DETAIL_SIDE, left : left + _DETAIL_SIDE])
-        return replace(self, details=tuple(map(np.array, read(parts))))
+        return replace(self, details=tuple(map(np.array, reader.fetch(parts))))
 
     @property
     def grid(self) -> Size:
@@ -186,25 +191,8 @@ class Scene:
         )
 
 
-def _sum_without(
-    block: np.ndarray, gaps: np.ndarray, missing: CellSums, origin: Size, size: Size, grid: Size
-) -> CellSums:
-    """Gaps are summed as a valid pixel, which leaves the extremes true, and then taken off."""
-    stand_in = np.nan_to_num(block[np.unravel_index(gaps.argmin(), gaps.shape)])
-    if gaps.all():
-        stand_in = np.zeros_like(stand_in)
-    values = cell_sums(np.where(gaps[..., None], stand_in, block), origin, size, grid)
-    return replace(values, sums=values.sums - missing.sums * stand_in[:, None, None])
-
-
-def _total(parts: list[CellSums], grid: Size) -> np.ndarray:
-    if len(parts) == 1 and parts[0].sums.shape[1:] == grid:
-        return parts[0].sums
-    total = np.zeros((len(parts[0].sums), *grid))
-    for part in parts:
-        (top, left), (rows, columns) = part.corner, part.sums.shape[1:]
-        total[:, top : top + rows, left : left + columns] += part.sums
-    return total
+def _exceed(extremes: Range, limits: Range) -> bool:
+    return extremes[0] < limits[0] or extremes[1] > limits[1]
 
 
 def _fill(planes: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -5,15 +5,17 @@ from typing import Any
 
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.estimate import Estimate
+from napari_dehaze.image.bands import are_measured
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.methods.auto import Auto
+from napari_dehaze.methods.bands import Bands
 from napari_dehaze.methods.dark_channel import DarkChannel
 from napari_dehaze.methods.fast import Fast
 from napari_dehaze.methods.fluorescence import Fluorescence
 from napari_dehaze.methods.regional import Regional
 from napari_dehaze.methods.sectioning import Sectioning
 from napari_dehaze.methods.underwater import Underwater
-from napari_dehaze.settings import Settings
+from napari_dehaze.settings import IN_AIR, Settings
 
 __all__ = ["Estimate", "class_of", "estimate"]
 
@@ -45,4 +47,6 @@ def estimate(
     Stages of `previous` whose inputs are unchanged are reused. `pinned` fixes any of the numbers
     that `Estimate.scene_wide` gives.
     """
-    return _CLASSES[settings.method](scene, settings, edits or Edits(), previous, pinned or {})
+    is_bands = settings.method in IN_AIR and are_measured(scene, settings)
+    method = Bands if is_bands else _CLASSES[settings.method]
+    return method(scene, settings, edits or Edits(), previous, pinned or {})

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.kernels.box import box_mean, guided_coefficients
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
 from napari_dehaze.methods import common
-from napari_dehaze.methods.bands import InAir
 from napari_dehaze.stages import airlight, exposure, light, refinement, restraint, veil
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, patch_for
 from napari_dehaze.stages.ranges import ramp
@@ -26,9 +26,9 @@ _WIDER = 3.4  # than He's patch: an opening gives edges back, so it can afford t
 _SHARP_EPSILON, _EPSILON = 2e-5, 0.01
 
 
-class Auto(InAir):
+class Auto(Estimate):
     scene_wide_stages = (
-        *InAir.scene_wide_stages,
+        *Estimate.scene_wide_stages,
         *("haziest", "lamps", "field", "bright_sky", "haze_level", "floors", "black_point"),
     )
     spares_sky = True

@@ -15,7 +15,7 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
-from napari_dehaze.image.bands import are_measured, check_wavelengths, full_reflectance
+from napari_dehaze.image.bands import check_wavelengths, full_reflectance
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.methods import common
@@ -199,11 +199,3 @@ class Bands(Estimate):
     def model(self) -> HazeModel:
         """Without `balance`, through which a stack would level its frames."""
         return replace(super().model, gains=np.array([self.exposure]))
-
-
-class InAir(Estimate):
-    """A method for pictures, which hands measurements to `Bands`."""
-
-    def __new__(cls, *inputs: Any) -> Any:
-        is_measured = inputs and are_measured(*inputs[:2])  # copies are made with no inputs
-        return Bands(*inputs) if is_measured else super().__new__(cls)

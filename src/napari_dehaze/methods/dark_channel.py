@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.methods import common
-from napari_dehaze.methods.bands import InAir
 from napari_dehaze.stages.airlight import haziest_cells
 from napari_dehaze.stages.transmission import SPARED_SKY, dark_channel_prior, sparing_sky
 
 
-class DarkChannel(InAir):
+class DarkChannel(Estimate):
     patch, radius, knee = property(common.patch), property(common.radius), property(common.knee)
     sky_steps = common.sky_steps
 

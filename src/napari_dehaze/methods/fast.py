@@ -6,17 +6,17 @@ L = min(δ·M_ave, M) is the shadow guard at 1, which is applied to each full-re
 
 import numpy as np
 
+from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.kernels.box import box_mean
 from napari_dehaze.methods import common
-from napari_dehaze.methods.bands import InAir
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 from napari_dehaze.stages.transmission import SPARED_SKY, sparing_sky
 
 
-class Fast(InAir):
-    scene_wide_stages = (*InAir.scene_wide_stages, "mean_minimum")
+class Fast(Estimate):
+    scene_wide_stages = (*Estimate.scene_wide_stages, "mean_minimum")
     radius, knee = property(lambda self: common.radius(self, 50)), property(common.knee)
     sky_steps = common.sky_steps
 

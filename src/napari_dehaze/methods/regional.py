@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.methods import common
-from napari_dehaze.methods.bands import InAir
 from napari_dehaze.stages import airlight, transmission
 from napari_dehaze.stages.corrections import successors
 from napari_dehaze.stages.white_balance import white_gains
 
 
-class Regional(InAir):
+class Regional(Estimate):
     spares_sky = True
     patch, radius = property(common.patch), property(common.radius)
     sky_steps = common.sky_steps  # Section 1.4.1. Every method has the regions of section 1.4.2.

@@ -3,16 +3,16 @@
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
-from napari_dehaze.image.encoding import Encoding, border_of
-from napari_dehaze.image.scene import Scene, Survey
+from napari_dehaze.image.encoding import UNDERSHOOT, Range
+from napari_dehaze.image.scene import Scene
+from napari_dehaze.image.survey import Reader
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size, fitted
 from napari_dehaze.progress import report
@@ -49,6 +49,7 @@ class Frames:
         values = math.prod(fitted(self.size, settings.working_size)) * pixels.shape[-1]
         self.kept = min(max(_SCENE_VALUES_KEPT // values, 1), 3 * shots.REACH)
         self._value_range: Any = None
+        self._usable: Range | None = None
         self._scenes: Recent[Index, Scene] = Recent(self.kept)
         self._thumbnails: Recent[Index, np.ndarray] = Recent(_THUMBNAILS_KEPT)
         self._on_cluster = _is_persisted(pixels)
@@ -75,42 +76,41 @@ class Frames:
             self._from_cluster = {index: self.scene(index) for index in np.ndindex(self.leading)}
 
     def _read(self, index: Index) -> Scene:
-        frame = self._frame(index)
         settings = self._settings.replace(value_range=self.value_range())
+        scene = self._reduced(index, settings, self._usable)
+        if self._has_details and scene.size != self.size:
+            scene = scene.with_details(self._finest[index], _InBlocks(self))
+        return replace(scene, size=self.size)
+
+    def _reduced(self, index: Index, settings: Settings, usable: Range | None = None) -> Scene:
+        frame = self._frame(index)
         with using_workers(settings["workers"]):
             if isinstance(frame, np.ndarray):
-                scene = Scene.read(frame, settings)
-            else:
-                size, encoding = frame.shape[:2], self._encoding(frame)
-                grid = fitted(size, settings.working_size)
-                surveys = self._per_block(
-                    partial(Survey.of, size=size, grid=grid, encoding=encoding), frame
-                )
-                scene = Scene.assemble(surveys, size, frame.dtype, encoding, settings)
-        if self._has_details and (frame.shape[:2] != self.size or not scene.details):
-            scene = scene.with_details(self._finest[index], self.compute)
-        return replace(scene, size=self.size)
+                return Scene.read(frame, settings, usable=usable)
+            return Scene.read(frame, settings, _InBlocks(self), usable)
 
     def value_range(self) -> Any:
         """The setting, made definite where frames could otherwise infer different ranges."""
         given, dtype = self._settings["value_range"], np.dtype(self.pixels.dtype)
         if given != "auto" or self.is_single or dtype in (np.uint8, np.bool_):
             return given
-        self._value_range = self._value_range or self._infer_range(dtype)
+        self._value_range = self._value_range or self._infer_range()
         return self._value_range
 
-    def _infer_range(self, dtype: np.dtype) -> tuple[float, float]:
+    def _infer_range(self) -> Range:
         count = math.prod(self.leading)
         chosen = spread(count, _FRAMES_SAMPLED if self._sampled else count)
-        extremes = []
+        found = []
         for number in chosen:
             report("value range")
-            frame = self._frame(tuple(map(int, np.unravel_index(number, self.leading))))
-            extremes += self._per_block(partial(_extremes, encoding=self._encoding(frame)), frame)
-        values = np.concatenate(extremes)
-        least, most = (values.min(), values.max()) if values.size else (0, 0)
-        encoding = Encoding().with_range(dtype, least, most, self._settings)
-        return encoding.low, encoding.high
+            index = tuple(map(int, np.unravel_index(number, self.leading)))
+            found.append(self._reduced(index, self._settings).encoding)
+        low, high = min(x.low for x in found), max(x.high for x in found)
+        if limits := [x.usable for x in found if x.usable]:
+            least, most = min(x[0] for x in limits), max(x[1] for x in limits)
+            # What one frame finds odd is no outlier if it is within the others' range.
+            self._usable = min(least, low - UNDERSHOOT * (high - low)), max(most, high)
+        return low, high
 
     def _frame(self, index: Index) -> Any:
         """In memory, unless it is in several blocks."""
@@ -118,25 +118,6 @@ class Frames:
         if getattr(frame, "npartitions", 0) == 1:
             (frame,) = self.compute([frame])
         return frame
-
-    def _encoding(self, frame: Any) -> Encoding:
-        border: Any = border_of(frame)
-        if not isinstance(border, np.ndarray):
-            from napari_dehaze.io.computing import part_of_progress
-
-            with part_of_progress(0, 0):
-                (border,) = self.compute([border])
-        return Encoding.from_border(border, self._settings)
-
-    def _per_block(self, function: Callable[[np.ndarray, Size], Any], frame: Any) -> list[Any]:
-        if isinstance(frame, np.ndarray):
-            return [function(frame, (0, 0))]
-        import dask
-
-        tops, lefts = (list(accumulate(sides, initial=0)) for sides in frame.chunks[:2])
-        task = dask.delayed(function, name=f"dehaze-survey-{uuid4().hex}")
-        blocks = np.ndenumerate(frame.to_delayed()[..., 0])
-        return self.compute([task(block, (tops[y], lefts[x])) for (y, x), block in blocks])
 
     def compute(self, tasks: list[Any]) -> list[Any]:
         """The values of dask tasks that read these frames or their maps."""
@@ -158,9 +139,22 @@ def _is_persisted(pixels: Any) -> bool:
     return bool(distributed and hasattr(pixels, "dask") and distributed.futures_of(pixels))
 
 
-def _extremes(block: np.ndarray, origin: Size, encoding: Encoding) -> np.ndarray:
-    """The least and the greatest value of the pixels that have data, if any have."""
-    values = encoding.bands(block)
-    if (gaps := encoding.gaps(block)) is not None:
-        values = values[~gaps]
-    return np.array([values.min(), values.max()] if values.size else [], float)
+@dataclass(frozen=True)
+class _InBlocks(Reader):
+    """For a frame that is a dask array."""
+
+    frames: Frames
+
+    def fetch(self, parts: list[Any]) -> list[Any]:
+        from napari_dehaze.io.computing import part_of_progress
+
+        with part_of_progress(0, 0):
+            return self.frames.compute(parts)
+
+    def per_block(self, function: Callable[[np.ndarray, Size], Any], frame: Any) -> list[Any]:
+        import dask
+
+        tops, lefts = (list(accumulate(sides, initial=0)) for sides in frame.chunks[:2])
+        task = dask.delayed(function, name=f"dehaze-survey-{uuid4().hex}")
+        blocks = np.ndenumerate(frame.to_delayed()[..., 0])
+        return self.frames.compute([task(block, (tops[y], lefts[x])) for (y, x), block in blocks])

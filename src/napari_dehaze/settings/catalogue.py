@@ -49,7 +49,8 @@ _DECLARED = (
             "left alone too, unless this is None.",
             choices=("auto", None)),
     Setting("alpha", "Alpha channel", "input", bool, _all("auto"),
-            "Whether the last channel is opacity. 'auto' says yes for four channels.",
+            "Whether the last channel is opacity. 'auto' asks the file, or judges a fourth "
+            "channel by its values.",
             choices=("auto",)),
     Setting("frames", "Frames", "input", str, _in_air("smooth", underwater="smooth"),
             "How the frames of a stack share their estimate: changing smoothly and starting "
@@ -66,7 +67,7 @@ _DECLARED = (
     Setting("wavelengths", "Wavelengths (nm)", "input", tuple, _in_air("auto"),
             "The centre of each band, so that haze falls with wavelength. 'auto' takes them from "
             "the file.",
-            low=100, high=100_000, choices=("auto",)),
+            low=0.1, high=100_000, choices=("auto",)),
     Setting("workers", "Threads", "input", int, _all("auto"),
             "Number of threads; 'auto' uses every core. The result does not depend on it.",
             low=1, high=1024, choices=("auto",)),
