@@ -28,25 +28,26 @@ def main(args: argparse.Namespace) -> int:
     if reason := why_no_viewer():
         raise DehazeError(f"{reason} `napari-dehaze run FILE -o OUTPUT` needs no window.")
     from napari_dehaze.batch.finding import is_folder
-    from napari_dehaze.plugin.files.reader import read_layer
+    from napari_dehaze.plugin.files.reader import read_layers
     from napari_dehaze.plugin.launch import open_viewer, run
     from napari_dehaze.review.folder.queue import pictures_in
 
-    layers, folder = [], None
+    layers, folder, status = [], None, 0
     for path in (Path(each).expanduser() for each in args.files):
         try:
             if not is_folder(path):
-                layers.append(read_layer(path))
+                layers += read_layers(path)
             elif folder is not None:
                 raise DehazeError(f"Only one folder is reviewed at a time. Open {path} later.")
             elif pictures_in(path):
                 folder = str(path)
         except DehazeError as error:
             say(f"error: {error}")
+            status = 1
     if layers or folder or not args.files:
         _viewer, _dock = open_viewer(layers, folder)
         run()
-    return int(len(layers) + bool(folder) < len(args.files))
+    return status
 
 
 def view_demo() -> None:

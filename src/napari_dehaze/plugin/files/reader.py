@@ -64,12 +64,6 @@ def read_layers(path: str | Path) -> list[LayerData]:
     return layers
 
 
-def read_layer(path: str | Path) -> LayerData:
-    """The whole file as one layer."""
-    path = Path(path).expanduser().absolute()
-    return _as_one_layer(path, *_open(path))
-
-
 def _as_one_layer(path: Path, image: Pyramid, header: Header | None) -> LayerData:
     name = path.stem.removesuffix(".ome")
     options: dict[str, Any] = {"name": name, "metadata": {PATH_KEY: str(path), HEADER_KEY: header}}
