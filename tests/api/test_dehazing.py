@@ -65,6 +65,7 @@ def test_random_shapes_types_and_settings(seed):
     top = 1 if dtype.kind in "fb" else np.iinfo(dtype).max * 0.99
     image = (random.random((*random.integers(1, 60, 2), channels)) * top).astype(dtype)
     options, unchosen = {}, ("value_range", "wavelengths")
+    unchosen += ("black_level",) * (dtype.itemsize == 1)  # which may be too small to hold it
     if seed % 5 == 0:
         options |= {"wavelengths": random.uniform(100, 12000, channels), "alpha": False}
         unchosen += ("alpha",)
