@@ -14,6 +14,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents import records
 from napari_dehaze.io.documents.recipes import to_recipe
+from napari_dehaze.io.sidecars import sidecars_of
 
 # What earlier releases lacked counts only once it is used, so that their runs resume.
 _ADDED_SETTINGS = ("feather", "wavelengths", "angstrom", "black_level")
@@ -147,7 +148,3 @@ def _size_and_time(path: Path | None) -> tuple[int, int] | None:
             status = path.stat()
             return status.st_size, status.st_mtime_ns
     return None
-
-
-def sidecars_of(path: Path) -> list[Path]:
-    return []

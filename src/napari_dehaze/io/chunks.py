@@ -75,10 +75,13 @@ class _NamingDamage:
             return np.asarray(self.stored[region], self.dtype)
         except MemoryError:
             raise
-        except Exception:  # Every codec has errors of its own.
+        except Exception as error:  # Every codec has errors of its own.
             for index in self._chunks_in(region):
                 self._check(index)
-            raise
+            raise DehazeError(
+                f"Reading {self.name} failed once and then worked. See that nothing is writing "
+                "to it and that its disk is connected, and try again."
+            ) from error
 
     def _chunks_in(self, region: Any) -> Iterator[tuple[int, ...]]:
         region = (*np.index_exp[region], *[slice(None)] * self.ndim)
@@ -92,7 +95,11 @@ class _NamingDamage:
         try:
             self.stored[tuple(slice(i * step, (i + 1) * step) for i, step in steps)]
         except Exception as error:
+            chunk = f"chunk {'/'.join(map(str, index))}"
+            if isinstance(error, OSError) and error.strerror:
+                raise DehazeError(
+                    f"Cannot read {chunk} of {self.name}: {error.strerror}."
+                ) from error
             raise DehazeError(
-                f"{self.name} is damaged: chunk {'/'.join(map(str, index))} cannot be read "
-                f"({error}). Copy or export it again."
+                f"{self.name} is damaged: {chunk} cannot be decoded. Copy or export it again."
             ) from error

@@ -1,5 +1,3 @@
-import dataclasses
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -8,10 +6,18 @@ from stores import write_ome_zarr
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.chunks import Pyramid
+from napari_dehaze.io.zarr.mirror import Mirror
 from napari_dehaze.io.zarr.reader import open_zarr
 from napari_dehaze.io.zarr.writer import write_zarr
 
 RGB = np.random.default_rng(0).integers(0, 256, (70, 90, 3), np.uint8)
+
+
+def mirror(image, path, levels=None):
+    path.mkdir()
+    copy = Mirror(image.stock, path, workers=2)
+    copy.write(image, levels or image.levels)
+    copy.finish()
 
 
 @pytest.mark.parametrize("zarr_format", [2, 3])
@@ -22,7 +28,7 @@ def test_ome_zarr_is_read_and_written_back_as_it_was(tmp_path, zarr_format):
     assert (image.scale, image.translate) == ((1, 0.5, 0.5), (0, 10, 20))
     assert image.units == (None, "µm", "µm")
 
-    write_zarr(tmp_path / "out.zarr", image, workers=2)
+    mirror(image, tmp_path / "out.zarr")
     before, after = (zarr.open_group(tmp_path / name, mode="r") for name in ("in.zarr", "out.zarr"))
     assert after.metadata.zarr_format == zarr_format
     assert after.attrs.asdict() == before.attrs.asdict()
@@ -34,9 +40,9 @@ def test_ome_zarr_is_read_and_written_back_as_it_was(tmp_path, zarr_format):
 def test_a_plain_array_stays_plain_unless_ome_is_asked_for(tmp_path, zarr_format):
     zarr.create_array(tmp_path / "in.zarr", data=RGB, chunks=(16, 16, 1), zarr_format=zarr_format)
     image = open_zarr(tmp_path / "in.zarr")
-    write_zarr(tmp_path / "plain.zarr", image, workers=2)
+    mirror(image, tmp_path / "plain.zarr")
     np.testing.assert_array_equal(zarr.open_array(tmp_path / "plain.zarr", mode="r"), RGB)
-    write_zarr(tmp_path / "ome.zarr", image, workers=2, must_be_ome=True)
+    write_zarr(tmp_path / "ome.zarr", image, workers=2)
     group = zarr.open_group(tmp_path / "ome.zarr", mode="r")
     np.testing.assert_array_equal(group["0"], RGB.transpose(2, 0, 1))
 
@@ -64,7 +70,7 @@ def test_an_interrupted_store_is_no_image(tmp_path, inner, zarr_format):
     image = open_zarr(source / inner, channel_axis=0)
     failing = [level.map_blocks(fail, meta=level._meta) for level in image.levels]
     with pytest.raises(KeyboardInterrupt):
-        write_zarr(tmp_path / "out.zarr", dataclasses.replace(image, levels=failing), workers=2)
+        mirror(image, tmp_path / "out.zarr", failing)
     with pytest.raises(DehazeError, match="not a whole Zarr image"):
         open_zarr(tmp_path / "out.zarr")
 

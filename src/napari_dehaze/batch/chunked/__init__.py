@@ -1,147 +1,115 @@
-"""Dehazing one image block by block, into Zarr or tiled BigTIFF."""
+"""Dehazing a file or a whole store block by block, into Zarr or tiled BigTIFF."""
 
-import math
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
-import numpy as np
-
+from napari_dehaze.batch.chunked import inputs
+from napari_dehaze.batch.chunked.dehazing import dehazed
+from napari_dehaze.batch.chunked.outputs import map_levels, new_store, write_alone, write_maps
 from napari_dehaze.batch.jobs import Job, Options
-from napari_dehaze.batch.limits import check_estimate_fits
-from napari_dehaze.batch.summaries import facts_of, sheet_of
-from napari_dehaze.errors import DehazeError
+from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.haze.result import FrameResult
-from napari_dehaze.image.layout import ChannelAxis, Layout
-from napari_dehaze.io import atomic
-from napari_dehaze.io.chunks import Pyramid
-from napari_dehaze.io.computing import check_workers_see, compute, part_of_progress
-from napari_dehaze.io.conversion import METADATA_NAMES
+from napari_dehaze.io.computing import part_of_progress
 from napari_dehaze.io.formats import format_named, format_of
-from napari_dehaze.io.header import Header, stated_geometry
-from napari_dehaze.io.images import header_for, read_header, read_image, write_image
-from napari_dehaze.io.tiff import tiled
-from napari_dehaze.io.zarr.reader import open_zarr
-from napari_dehaze.io.zarr.writer import write_zarr
-from napari_dehaze.scale import StackResult, dehaze_levels
-from napari_dehaze.settings import Settings
+from napari_dehaze.io.zarr.images import Place, images_in, only_image_in, passed_over
+from napari_dehaze.io.zarr.losses import listed
+from napari_dehaze.io.zarr.mirror import MapMirror, Mirror
+from napari_dehaze.io.zarr.stock import Stock
+from napari_dehaze.methods import class_of
+
+__all__ = ["dehaze_chunked", "write_maps"]
 
 _ESTIMATING_SHARE = 0.3
-_SHEET_SIZE = 2000
-_LOST_IN_ZARR = {name: METADATA_NAMES[name] for name in ("icc", "exif", "xmp", "geo_tags")}
-_LOST_IN_ZARR["ome_xml"] = "the OME-XML metadata"
 
 
 def dehaze_chunked(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
     """Write the job's outputs, with every level of its source, and give the facts for a record."""
-    source, target, overwrite = job.source, job.target, options.overwrite
-    if format_named(target) not in ("Zarr", "TIFF"):
+    wanted = format_named(job.target)
+    if wanted not in ("Zarr", "TIFF"):
         raise DehazeError(
-            f"{source} is dehazed block by block, which {target.name} cannot take. "
+            f"{job.source} is dehazed block by block, which {job.target.name} cannot take. "
             "End the output's name with .zarr or .tif."
         )
-    image, header, settings = _open(source, target, options.channel_axis, options.settings)
-    layout = Layout.of(image.levels[0].shape, image.channel_axis)
-    edits.check_shapes(layout.map_shape, layout.size)
-    shown, quick = image, False
-    if review := options.review:
-        layout, corrections = review.fit(review.as_shown(image.levels[0]), options.channel_axis)
-        if layout.channel_axis != image.channel_axis:
-            image, header, settings = _open(source, target, layout.channel_axis, options.settings)
-            layout, corrections = review.fit(image.levels[0], image.channel_axis)
-        shown = replace(image, levels=list(map(review.as_shown, image.levels)))
-        edits, is_zarr = corrections.edits(), format_of(source) == "Zarr"
-        # As the viewer does with these files.
-        quick = is_zarr or tiled.is_tiled(source)
-        if is_zarr or layout.channel_axis != header.layout().channel_axis:
-            settings = options.settings
-    check_estimate_fits(layout.size, settings)
-    results = dehaze_levels(shown.levels, layout, settings, edits, quick=quick)
+    open_source = partial(inputs.from_file, job.source)
+    if format_of(job.source) == "Zarr":
+        stock = Stock(job.source)
+        places = images_in(stock)
+        is_one_array = len(places) == 1 and stock.nodes[places[0].node].is_array
+        if wanted == "Zarr" and not (is_one_array and _asks_for_ome(job.target)):
+            return _dehaze_store(stock, places, job, options, edits)
+        open_source = partial(inputs.from_store, stock, only_image_in(stock), wanted == "TIFF")
     with part_of_progress(0, _ESTIMATING_SHARE):
-        levels = [result.image for result in results]
-        if layout.shape != image.levels[0].shape:
-            levels = [level[..., ::3] for level in levels]
-        dehazed = replace(image, levels=levels)
+        done = dehazed(open_source, options, edits)
     with part_of_progress(_ESTIMATING_SHARE, 1):
-        write_maps(job, shown, header, results, overwrite)
-        lost = _write(target, dehazed, header, settings, overwrite)
-    middle = results[0].estimate_at(tuple(count // 2 for count in layout.leading))
-    return facts_of(middle) | {"value_range": list(results[0].value_range), "notes": lost}
+        write_maps(job, done.shown, done.source.header, done.results, options.overwrite)
+        lost = write_alone(job.target, done.source, done.levels, done.results[0], options.overwrite)
+    return done.facts | {"notes": lost}
 
 
-def write_maps(
-    job: Job, image: Pyramid, header: Header, results: list[StackResult], overwrite: bool
-) -> None:
-    """Write the job's maps of `image`, which has a result for each level."""
-    for name, path in job.maps.items():
-        if name == "sheet":
-            write_image(path, _sheet(image, results[0]), overwrite=overwrite)
-            continue
-        levels = [getattr(result, name) for result in results]
-        if name == "sky_mask":
-            levels = [level * np.uint8(255) for level in levels]
-        if results[0].timeline.method.has_bands(name):
-            values, like = replace(image, levels=levels), header.describing(levels[0])
-        else:
-            values = image.with_axes(image.map_axes, levels)
-            like = header.for_map(levels[0], image.channel_axis)
-        _write(path, values, like, results[0].settings, overwrite)
+def _dehaze_store(
+    stock: Stock, places: list[Place], job: Job, options: Options, edits: Edits
+) -> dict[str, Any]:
+    """Each image in turn. The facts and the sheet are those of the first."""
+    if options.review:
+        only_image_in(stock)
+    method, workers = class_of(options.settings.method), options.settings["workers"]
+    # A lone array has no structure to keep, so its maps are OME-Zarr, which names their axes.
+    apart = {
+        name: path
+        for name, path in job.maps.items()
+        if name == "sheet" or (stock.nodes[""].is_array and not method.has_bands(name))
+    }
+    with ExitStack() as stack:  # The image is entered first, so as to be the last to appear.
+        image = Mirror(
+            stock, stack.enter_context(new_store(job.target, options.overwrite)), workers
+        )
+        maps = {
+            name: MapMirror(stock, stack.enter_context(new_store(path, options.overwrite)), workers)
+            for name, path in job.maps.items()
+            if name not in apart
+        }
+        for number, place in enumerate(places):
+            start, share = number / len(places), 1 / len(places)
+            middle = start + share * _ESTIMATING_SHARE
+            with part_of_progress(start, middle), _naming(stock.root / place.node, len(places)):
+                own = replace(options, review=None) if number else options
+                done = dehazed(partial(inputs.from_store, stock, place, False), own, edits)
+            stored: Any = done.source.stored
+            with part_of_progress(middle, start + share):
+                if not number:
+                    facts, header = done.facts, done.source.header
+                    loose = replace(job, maps=apart)
+                    write_maps(loose, done.shown, header, done.results, options.overwrite)
+                for name, mirror in maps.items():
+                    mirror.write(stored, map_levels(name, done.results))
+                image.write(stored, done.levels)
+        for mirror in maps.values():
+            mirror.finish()
+        lost = image.finish()
+    if doubtful := list(passed_over(stock, places)):
+        warnings.warn(
+            f"Copied without dehazing, as not known to be an image: {listed('array', doubtful)}. "
+            f"To dehaze one, name it: {stock.root / doubtful[0]}.",
+            DehazeWarning,
+            stacklevel=1,
+        )
+    return facts | ({"images": len(places)} if len(places) > 1 else {}) | {"notes": lost}
 
 
-def _open(
-    source: Path, target: Path, channel_axis: ChannelAxis, settings: Settings
-) -> tuple[Pyramid, Header, Settings]:
-    """The image, its header as a TIFF, and the settings with what the file says of its values."""
-    if format_of(source) == "Zarr":
-        check_workers_see(source)
-        store = open_zarr(source, channel_axis)
-        if store.paths and settings["alpha"] == "auto":  # OME-Zarr's channels are all bands.
-            settings = settings.replace(alpha=False)
-        image: Pyramid = store
-        axis = store.channel_axis
-        if format_named(target) == "TIFF" and axis is not None and store.levels[0].shape[axis] == 3:
-            image = store.transposed([*store.map_axes, axis])
-        header = tiled.header_of(image)
-        return image, header, settings.completed(stated_geometry(header.axes, header.spacing))
-    if tiled.is_tiled(source):
-        check_workers_see(source)
-        header = read_header(source)
-        header = replace(header, dropped=tuple(x for x in header.dropped if "pyramid" not in x))
-        levels = tiled.open_tiled(source).levels
-    else:
-        pixels, header = read_image(source)
-        layout = header.layout(channel_axis)
-        blocks = (*(1 for _ in layout.leading), 2048, 2048, -1)
-        levels = [layout.from_frames(da.from_array(layout.to_frames(pixels), blocks, name=False))]
-    return tiled.pyramid_of(levels, header, channel_axis), header, header.complete(settings)
+def _asks_for_ome(path: Path) -> bool:
+    return path.stem.lower().endswith(".ome")
 
 
-def _write(
-    path: Path, image: Pyramid, header: Header, settings: Settings, overwrite: bool
-) -> list[str]:
-    """Gives what the format has lost."""
-    with atomic.writing(path, overwrite) as partial:
-        if format_named(path) == "TIFF":
-            header, lost = header_for(path, header)
-            tiled.write_tiled(partial, image.levels, header, settings["workers"])
-            return lost
-        partial.mkdir()
-        check_workers_see(partial)
-        is_ome = path.stem.lower().endswith(".ome")
-        names = [{"label": name} for name in header.channel_names]
-        write_zarr(partial.absolute(), image, settings["workers"], is_ome, names)
-    lost = [what for key, what in _LOST_IN_ZARR.items() if getattr(header, key)]
-    return [*header.dropped, *lost, *["the no-data mark"] * (header.nodata is not None)]
-
-
-def _sheet(image: Pyramid, result: StackResult) -> np.ndarray:
-    """The stages of the middle frame, on a thinned copy."""
-    layout = Layout.of(image.levels[0].shape, image.channel_axis)
-    middle = tuple(count // 2 for count in layout.leading)
-    step = math.ceil(max(layout.size) / _SHEET_SIZE)
-    thinned = layout.to_frames(image.levels[0])[middle][::step, ::step]
-    (pixels,) = compute([thinned], "Reading", result.settings["workers"])
-    small = FrameResult(pixels, Layout(pixels.shape, 2), result.estimate_at(middle), Edits())
-    return sheet_of(pixels, small)
+@contextmanager
+def _naming(image: Path, among: int) -> Iterator[None]:
+    try:
+        yield
+    except DehazeError as error:
+        if among == 1 or str(image) in str(error):
+            raise
+        raise DehazeError(f"{image}: {error}") from error

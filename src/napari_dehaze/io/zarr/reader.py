@@ -1,7 +1,5 @@
 """Reading OME-Zarr images and plain Zarr arrays."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,16 +8,23 @@ import numpy as np
 import zarr
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.image.layout import Layout
+from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io.chunks import Pyramid, in_blocks
+from napari_dehaze.io.zarr import conventions
+from napari_dehaze.io.zarr.images import Place, levels_of, multiscales_of, only_image_in
+from napari_dehaze.io.zarr.stock import Stock
 
 UNIT_SYMBOLS = {
+    "picometer": "pm",
+    "angstrom": "Å",
     "nanometer": "nm",
     "micrometer": "µm",
     "millimeter": "mm",
     "centimeter": "cm",
     "meter": "m",
     "kilometer": "km",
+    "inch": "in",
+    "microsecond": "µs",
     "millisecond": "ms",
     "second": "s",
     "minute": "min",
@@ -29,17 +34,36 @@ UNIT_SYMBOLS = {
 
 @dataclass(frozen=True)
 class ZarrPyramid(Pyramid):
-    """With what it takes to write the same kind of store again."""
+    """With its place in the store that it came from."""
 
-    zarr_format: Any
-    attributes: dict[str, Any]
-    paths: tuple[str, ...]  # Of the levels. A plain array has none.
+    stock: Stock
+    place: Place
+    arrays: tuple[str, ...]  # The levels' names within the store.
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """Those of an OME-Zarr image's levels. A plain array has none."""
+        return self.arrays if self.is_ome else ()
+
+    @property
+    def is_ome(self) -> bool:
+        return self.arrays != (self.place.node,)
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """The settings that follow from the first level's marks, scale and offset."""
+        array: Any = self.stock.node(self.arrays[0])
+        stated = {
+            "nodata": conventions.nodata_of(array),
+            "black_level": conventions.black_level_of(array),
+        }
+        return {name: value for name, value in stated.items() if value is not None}
 
     def per_channel(self, key: str) -> tuple[str, ...]:
         """Each channel's "label" or "color". Nothing, unless every channel has one."""
+        group: Any = self.stock.node(self.place.node)
         try:
-            channels = self.attributes.get("ome", self.attributes)["omero"]["channels"]
-            values = tuple(channel[key] for channel in channels)
+            values = tuple(channel[key] for channel in group.ome["omero"]["channels"])
         except (LookupError, TypeError):
             return ()
         count = 1 if self.channel_axis is None else self.levels[0].shape[self.channel_axis]
@@ -47,94 +71,99 @@ class ZarrPyramid(Pyramid):
         return values if is_whole else ()
 
 
-def open_zarr(path: str | Path, channel_axis: Any = "auto") -> ZarrPyramid:
-    """Open a store lazily. `channel_axis` is for a plain array, which does not state its own."""
-    path = Path(path).absolute()
-    with _naming_damage(path):
-        node = zarr.open(store=path, mode="r")
-        if isinstance(node, zarr.Group) and not multiscales_of(node.attrs.asdict()):
-            node = _only_image_in(node, path)
-        if isinstance(node, zarr.Array):
-            return _plain(node, path, channel_axis)
-        return _ome(node, path)
+def open_zarr(path: str | Path, channel_axis: ChannelAxis = "auto") -> ZarrPyramid:
+    """Open a store of one image lazily."""
+    stock = Stock(path)
+    return open_image(stock, only_image_in(stock), channel_axis)
 
 
-def multiscales_of(attributes: dict[str, Any]) -> list[dict[str, Any]]:
-    """OME-Zarr's description of the images; version 0.5 moved it under "ome"."""
-    return attributes.get("ome", attributes).get("multiscales", [])
+def open_image(stock: Stock, place: Place, channel_axis: ChannelAxis = "auto") -> ZarrPyramid:
+    """`channel_axis` is for a plain array, as OME-Zarr states its own."""
+    names = tuple(levels_of(stock, place))
+    arrays = [_open_array(stock, name) for name in names]
+    if names == (place.node,):
+        channel_axis, *geometry = _plain_axes(stock, place, arrays[0].shape, channel_axis)
+    else:
+        channel_axis, *geometry = _ome_axes(stock, place, arrays)
+    row_axis = [axis for axis in range(arrays[0].ndim) if axis != channel_axis][-2]
+    levels = [
+        in_blocks(array, str(stock.root / name), row_axis, channel_axis)
+        for name, array in zip(names, arrays, strict=True)
+    ]
+    axes, scale, translate, units = geometry
+    return ZarrPyramid(levels, channel_axis, axes, scale, translate, units, stock, place, names)
 
 
-def _only_image_in(group: zarr.Group, path: Path) -> Any:
-    images = {
-        name: member
-        for name, member in group.members()
-        if isinstance(member, zarr.Array) or multiscales_of(member.attrs.asdict())
-    }
-    if len(images) == 1:
-        return images.popitem()[1]
-    remedy = f"Name one, such as {path / min(images)}." if images else "It may be unfinished."
-    raise DehazeError(f"{path} holds {len(images)} images where one is needed. {remedy}")
+def _open_array(stock: Stock, name: str) -> Any:
+    path = stock.root / name
+    node: Any = stock.node(name)
+    try:
+        array = zarr.open_array(path, mode="r", zarr_format=node.zarr_format)
+    except Exception as error:  # Zarr has errors of every kind for metadata that it cannot use.
+        if missing := [codec for codec in node.codecs if _is_unknown(codec)]:
+            raise DehazeError(
+                f"{path} is stored with the codec {missing[0]}, which is not installed. Install "
+                "the package that has it, or export the image with Zstandard or Blosc."
+            ) from error
+        raise DehazeError(
+            f"{path} is not a whole Zarr image: its description is damaged, or of a kind that "
+            "Zarr cannot read. Copy or export it again."
+        ) from error
+    if array.dtype.kind not in "buif":
+        raise DehazeError(f"{path} holds {array.dtype}, not pixels. Name an array of numbers.")
+    Layout.of(array.shape, None)
+    return array
 
 
-def _plain(array: Any, path: Path, channel_axis: Any) -> ZarrPyramid:
-    channel_axis = Layout.of(array.shape, channel_axis).channel_axis
-    leading = array.ndim - 2 - (channel_axis is not None)
-    axes = [*"q" * leading, "y", "x"]  # As in tifffile, q is an axis of unknown meaning.
+def _is_unknown(codec: str) -> bool:
+    from numcodecs.registry import codec_registry, entries
+
+    try:
+        return codec not in {*codec_registry, *entries} and not zarr.registry.get_codec_class(codec)
+    except KeyError:
+        return True
+
+
+def _plain_axes(
+    stock: Stock, place: Place, shape: tuple[int, ...], channel_axis: ChannelAxis
+) -> tuple[Any, ...]:
+    node: Any = stock.node(place.node)
+    if channel_axis == "auto":
+        channel_axis = conventions.channel_axis_of(node)
+    channel_axis = Layout.of(shape, channel_axis).channel_axis
+    letters = [x for axis, x in enumerate(conventions.letters_of(node)) if axis != channel_axis]
+    axes = [*(x if x in "tz" else "q" for x in letters[:-2]), "y", "x"]
     if channel_axis is not None:
         axes.insert(channel_axis, "c")
-    return ZarrPyramid(
-        [in_blocks(array, str(path), axes.index("y"), channel_axis)],
-        channel_axis,
-        tuple(axes),
-        scale=(1.0,) * array.ndim,
-        translate=(0.0,) * array.ndim,
-        units=(None,) * array.ndim,
-        zarr_format=array.metadata.zarr_format,
-        attributes=array.attrs.asdict(),
-        paths=(),
-    )
+    return channel_axis, tuple(axes), (1.0,) * len(axes), (0.0,) * len(axes), (None,) * len(axes)
 
 
-def _ome(group: zarr.Group, path: Path) -> ZarrPyramid:
-    attributes = group.attrs.asdict()
-    image = multiscales_of(attributes)[0]
-    paths = tuple(dataset["path"] for dataset in image["datasets"])
-    arrays: list[Any] = [group[level] for level in paths]
-    # Before version 0.4 an axis was a bare name, and before 0.3 there were always five.
-    axes = [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
-    if len(axes) != arrays[0].ndim:
-        raise ValueError(f"{len(axes)} axes are named for {arrays[0].ndim} dimensions")
-    channel_axis = next(
-        (i for i, axis in enumerate(axes) if axis.get("type", axis["name"]) in ("channel", "c")),
-        None,
-    )
-    row_axis = [i for i in range(len(axes)) if i != channel_axis][-2]
-    scale, translate = np.ones(len(axes)), np.zeros(len(axes))
-    for holder in (image["datasets"][0], image):
-        for step in holder.get("coordinateTransformations", ()):
-            scale *= step.get("scale", 1)
-            translate = translate * step.get("scale", 1) + step.get("translation", 0)
-    return ZarrPyramid(
-        [in_blocks(array, str(path / array.path), row_axis, channel_axis) for array in arrays],
-        channel_axis,
-        tuple(axis["name"] for axis in axes),
-        tuple(scale.tolist()),
-        tuple(translate.tolist()),
-        tuple(UNIT_SYMBOLS.get(axis.get("unit", ""), axis.get("unit")) for axis in axes),
-        group.metadata.zarr_format,
-        attributes,
-        paths,
-    )
-
-
-@contextmanager
-def _naming_damage(path: Path) -> Iterator[None]:
+def _ome_axes(stock: Stock, place: Place, arrays: list[Any]) -> tuple[Any, ...]:
+    """The channel axis, and each axis's name, step, origin and unit."""
+    image, where = multiscales_of(stock, place.node)[place.number], stock.root / place.node
     try:
-        yield
-    except DehazeError:
-        raise
-    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        # Before version 0.4 an axis was a bare name, and before 0.3 there were always five.
+        axes = [{"name": a} if isinstance(a, str) else a for a in image.get("axes", "tczyx")]
+        names = tuple(axis["name"] for axis in axes)
+        kinds = [axis.get("type") or axis["name"] for axis in axes]
+        units = tuple(UNIT_SYMBOLS.get(axis.get("unit", ""), axis.get("unit")) for axis in axes)
+        scale, translate = np.ones(len(axes)), np.zeros(len(axes))
+        for holder in (image["datasets"][0], image):
+            for step in holder.get("coordinateTransformations") or ():
+                scale *= step.get("scale", 1)
+                translate = translate * step.get("scale", 1) + step.get("translation", 0)
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise DehazeError(
-            f"{path} is not a whole Zarr image ({type(error).__name__}: {error}). "
-            "Copy or export it again."
+            f"{where} is not a whole Zarr image: its axes or their scales are not as OME-Zarr "
+            "0.1 to 0.5 describes them. Export it again."
         ) from error
+    channel_axis = next((i for i, kind in enumerate(kinds) if kind in ("channel", "c")), None)
+    for array in arrays:
+        if array.ndim != len(axes):
+            raise DehazeError(
+                f"{where} is not a whole Zarr image: {len(axes)} axes are named for {array.ndim} "
+                "dimensions. Export it again, or name one of its levels."
+            )
+    if len({(Layout.of(x.shape, channel_axis).channels, x.dtype) for x in arrays}) > 1:
+        raise DehazeError(f"The levels of {where} differ in channels or type. Name one of them.")
+    return channel_axis, names, tuple(scale.tolist()), tuple(translate.tolist()), units
