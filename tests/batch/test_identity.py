@@ -104,3 +104,12 @@ def test_a_link_that_leads_back_is_not_followed():
     except OSError:
         pytest.skip("This account may not make links.")
     assert [path.name for path, _ in identity.files_in(Path("in"))] == ["a"]
+
+
+def test_a_new_or_changed_sidecar_is_a_change():
+    tifffile.imwrite("in/a.tif", PICTURE)
+    outcome()
+    for text in ("1\n0\n0\n-1\n5\n5\n", "2\n0\n0\n-2\n5\n5\n"):
+        Path("in/a.tfw").write_text(text)
+        assert outcome().status == "failed"
+        assert [outcome(overwrite=True).status, outcome().status] == ["done", "kept"]

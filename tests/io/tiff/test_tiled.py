@@ -62,3 +62,13 @@ def test_a_pyramid_is_written_as_tiled_bigtiff(tmp_path, shape, axes):
         assert file.is_bigtiff and file.pages[0].is_tiled
         np.testing.assert_array_equal(file.series[0].asarray(), pixels)
         np.testing.assert_array_equal(file.series[0].levels[1].asarray(), half)
+
+
+def test_overviews_count_whatever_their_factors(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "in.tif") as file:
+        for step in (1, 3, 16):
+            file.write(RGB[::step, ::step], tile=(16, 16), subfiletype=step > 1, metadata=None)
+        file.write(RGB[:40, :20], tile=(16, 16), subfiletype=1, metadata=None)  # a slide's label
+    assert is_tiled(path)
+    for level, step in zip(open_tiled(path).levels, (1, 3, 16), strict=True):
+        np.testing.assert_array_equal(level, RGB[::step, ::step])

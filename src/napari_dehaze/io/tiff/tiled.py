@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffFile
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, TiffFile
 
 from napari_dehaze.image.layout import ChannelAxis
 from napari_dehaze.io.chunks import Pyramid, in_blocks
@@ -28,7 +28,7 @@ def is_tiled(path: str | Path) -> bool:
             series = file.series[0]
             return (
                 (file.is_bigtiff and series.keyframe.is_tiled)
-                or series.is_pyramidal
+                or len(_levels_in(file)) > 1
                 or series.nbytes > _BYTES_WORTH_STREAMING
             ) and _is_stored_as_shown(series, read_header(path))
     except Exception:  # Reading it the ordinary way will say what is wrong.
@@ -42,12 +42,11 @@ def open_tiled(path: str | Path) -> Pyramid:
     path = Path(path).absolute()
     header = read_header(path)
     with TiffFile(path) as file:
-        series = file.series[0]
-        axes, count = series.axes, len(series.levels)
+        axes, places = file.series[0].axes, _levels_in(file)
     channel_axis = next((axes.index(letter) for letter in "SC" if letter in axes), None)
     levels = [
-        in_blocks(_Level(path, level), str(path), axes.index("Y"), channel_axis)
-        for level in range(count)
+        in_blocks(_Level(path, *place), str(path), axes.index("Y"), channel_axis)
+        for place in places
     ]
     if "S" in axes:
         levels = [da.moveaxis(level, axes.index("S"), -1) for level in levels]
@@ -118,6 +117,36 @@ def _tiles(level: Any, row_axis: int, workers: int | str, span: Any) -> Iterator
         del band
 
 
+def _levels_in(file: TiffFile) -> list[tuple[int, int]]:
+    """The series and level of the image and each overview, the largest first.
+
+    tifffile joins only those that shrink by steps of 2, 3 or 4, and GDAL's may take any.
+    """
+    main = file.series[0]
+    sizes = {
+        (number, level): each.size
+        for number, series in enumerate(file.series)
+        for level, each in enumerate(series.levels)
+        if not number or _is_overview(each, main)
+    }
+    return sorted(sizes, key=lambda place: -sizes[place])
+
+
+def _is_overview(series: Any, main: Any) -> bool:
+    small, page = series.keyframe, main.keyframe
+    # A slide's label is marked as reduced too, but is in strips or has a shape of its own.
+    factor = page.imagewidth / small.imagewidth
+    return (
+        small.subfiletype == FILETYPE.REDUCEDIMAGE
+        and (series.axes, series.dtype, len(series)) == (main.axes, main.dtype, len(main))
+        and (small.samplesperpixel, small.photometric) == (page.samplesperpixel, page.photometric)
+        and small.is_tiled
+        and factor > 1
+        and abs(page.imagelength / factor - small.imagelength)
+        <= 1 + page.imagelength / page.imagewidth
+    )
+
+
 def _is_stored_as_shown(series: Any, header: Header) -> bool:
     """Whether the pixels need no palette, turning or other work that the full reader does."""
     page = series.keyframe
@@ -135,13 +164,13 @@ def _is_stored_as_shown(series: Any, header: Header) -> bool:
 class _Level:
     """One level as an array of chunks. Each process that it is sent to opens the file itself."""
 
-    def __init__(self, path: Path, level: int) -> None:
+    def __init__(self, path: Path, number: int, level: int) -> None:
         import zarr
 
-        self.path, self.level = path, level
+        self.path, self.number, self.level = path, number, level
         file = TiffFile(path)
         weakref.finalize(self, file.close)
-        series = file.series[0]
+        series = file.series[number]
         self._array = zarr.open_array(series.aszarr(level=level), mode="r")
         self.shape, self.dtype = self._array.shape, self._array.dtype
         self.chunks = self._array.chunks
@@ -154,7 +183,7 @@ class _Level:
             self.chunks = (1,) * row_axis + (16, *self.shape[row_axis + 1 :])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Level, (self.path, self.level)
+        return _Level, (self.path, self.number, self.level)
 
     def __getitem__(self, region: Any) -> np.ndarray:
         if self._offset is None:
