@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 import numpy as np
@@ -31,14 +31,17 @@ from napari_dehaze.plugin.notifications import notifying
 
 LayerData = tuple[Any, dict[str, Any], str]
 
+_STORE_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
+
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari's entry point.
 
     The manifest claims no PNG, JPEG or TIFF: napari goes by names alone, and would ask which
-    plugin to use for every one.
+    plugin to use for every one. Of folders it can claim only all or none, so a Zarr store is
+    claimed by the file that describes it.
     """
-    first = Path(path if isinstance(path, str) else path[0])
+    first = _image_at(path if isinstance(path, str) else path[0])
     return _read_all if first.exists() and format_of(first) else None
 
 
@@ -48,9 +51,10 @@ def _read_all(paths: str | list[str]) -> list[LayerData]:
 
 def read_layers(path: str | Path) -> list[LayerData]:
     """One layer, or one for each of a microscope's channels."""
-    path = Path(path).expanduser().absolute()
+    path = _image_at(path)
     image, header = _open(path)
     channels = channels_of(image, header)
+    header = header or _stating_values(image)
     if not channels:
         return [_as_one_layer(path, image, header)]
     layers, opening = [], uuid4().hex
@@ -97,6 +101,14 @@ def open_files(viewer: Viewer) -> None:
             add_file(viewer, path)
 
 
+def open_store(viewer: Viewer) -> None:
+    """The menu's command for Zarr, which is a folder."""
+    window, title = QApplication.activeWindow(), "Open a Zarr store with napari-dehaze"
+    if path := QFileDialog.getExistingDirectory(window, title, folder_in_use(viewer)):
+        with notifying():
+            add_file(viewer, path)
+
+
 def folder_in_use(viewer: Viewer, chosen: Layer | None = None) -> str:
     """That of the chosen layer's file, else the selected one's, else the top one's, else ""."""
     for layer in (chosen, viewer.layers.selection.active, *reversed(viewer.layers)):
@@ -104,6 +116,20 @@ def folder_in_use(viewer: Viewer, chosen: Layer | None = None) -> str:
         if path and Path(path).parent.is_dir():
             return str(Path(path).absolute().parent)
     return ""
+
+
+def _image_at(path: str | Path) -> Path:
+    path = Path(path).expanduser().absolute()
+    return path.parent if path.name in _STORE_MARKS else path
+
+
+def _stating_values(image: Pyramid) -> Header | None:
+    """A header for a store that marks missing data or has an offset, so that the dock heeds it."""
+    if not getattr(image, "stated", None):
+        return None
+    from napari_dehaze.io.zarr.headers import described
+
+    return described(cast(Any, image), for_tiff=False)[1]
 
 
 def _open(path: Path) -> tuple[Pyramid, Header | None]:
@@ -115,6 +141,8 @@ def _open(path: Path) -> tuple[Pyramid, Header | None]:
         from napari_dehaze.io.zarr.reader import open_zarr
 
         return open_zarr(path), None
+    if path.is_dir():
+        raise DehazeError(f"{path} is no Zarr store. Choose a folder with a zarr.json or .zgroup.")
     if content == "video":
         from napari_dehaze.io.video.reader import open_video
 

@@ -12,6 +12,7 @@ from napari.viewer import Viewer
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header
+from napari_dehaze.io.sidecars import sidecars_of
 from napari_dehaze.review.output import fingerprint
 
 KEY = "napari-dehaze"
@@ -38,7 +39,7 @@ def header_of(layer: Layer, among: int = 1) -> Header | None:
     if header is None and layer.source.path:
         path = Path(layer.source.path)
         try:
-            header = _header(path, path.stat().st_mtime_ns)
+            header = _header(path, tuple(map(_stamp, (path, *sidecars_of(path)))))
         except OSError:
             return None
     shape = [*layer.data.shape, *[among] * (among > 1)]
@@ -46,8 +47,14 @@ def header_of(layer: Layer, among: int = 1) -> Header | None:
     return header if fits and header.dtype == layer.dtype else None
 
 
+def _stamp(path: Path) -> tuple[int, ...]:
+    """A file may be replaced by one of the same size and time of modification."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 @lru_cache(32)
-def _header(path: Path, modified: int) -> Header | None:
+def _header(path: Path, stamps: tuple[object, ...]) -> Header | None:
     try:
         # napari's reader leaves the colours multiplied, and saving must not do it again.
         return replace(read_header(path), premultiplied=False)
