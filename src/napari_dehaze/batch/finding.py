@@ -11,6 +11,7 @@ from napari_dehaze.io.atomic import PARTIAL_PREFIX
 from napari_dehaze.io.documents.records import RECORD_NAME
 from napari_dehaze.io.documents.reviews import SUFFIX
 from napari_dehaze.io.formats import format_named, format_of
+from napari_dehaze.io.sidecars import is_sidecar_name, sidecars_of
 
 
 class Found(NamedTuple):
@@ -20,13 +21,15 @@ class Found(NamedTuple):
 
 
 def find(inputs: Iterable[str | Path], recursive: bool, output: Path) -> list[Found]:
-    """Each file once, in order. Reviews, and an output folder among the inputs, are left out."""
+    """Each file once, in order. Reviews, sidecars and an output folder among them are left out."""
     found: dict[str, Found] = {}
     for given in inputs:
         for file in _expand(Path(given).expanduser(), recursive, output.resolve()):
-            if not file.path.name.lower().endswith(SUFFIX):
+            if not file.path.name.lower().endswith(SUFFIX) and not is_sidecar_name(file.path):
                 found.setdefault(os.path.abspath(file.path), file)  # noqa: PTH100, links stay apart
-    return list(found.values())
+    images = (file.path for file in found.values() if not file.is_stray)
+    following = {sidecar.absolute() for image in images for sidecar in sidecars_of(image)}
+    return [file for file in found.values() if file.path.absolute() not in following]
 
 
 def is_folder(path: Path) -> bool:

@@ -1,6 +1,9 @@
 """Dehazing one image file that fits in memory."""
 
 import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +13,15 @@ from napari_dehaze.api.metrics import average_gradient, entropy
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.batch.summaries import facts_of, sheet_of
+from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import Layout
+from napari_dehaze.io import images
+from napari_dehaze.io.formats import format_named
+from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header, read_image, write_image
+from napari_dehaze.io.metadata.beside import without_mask
 from napari_dehaze.methods import class_of
 from napari_dehaze.progress import report
 
@@ -60,15 +68,51 @@ def dehaze_image(job: Job, options: Options, edits: Edits, measure: bool) -> dic
             "output": _metrics(result.image[middle], result.value_range),
         }
     report("Writing")
-    if options.wants(job.target):
-        facts["notes"] = write_image(
-            job.target,
-            image if shown is pixels else image[..., ::3],
-            header,
-            value_range=result.value_range,
-            overwrite=options.overwrite,
-        )
+    if not options.wants(job.target):
+        return facts
+    image = image if shown is pixels else image[..., ::3]
+    if header.further_images and format_named(job.target) == "TIFF":
+        return facts | {"notes": _write_series(job, options, image)}
+    if header.mask_file in job.sidecars:
+        image, header = without_mask(image, header)
+    facts["notes"] = write_image(
+        job.target, image, header, value_range=result.value_range, overwrite=options.overwrite
+    )
     return facts
+
+
+def _write_series(job: Job, options: Options, dehazed: np.ndarray) -> list[str]:
+    """Write the main image, which is done, with each other one of its file dehazed by itself."""
+    headers, main = images.read_headers(job.source)
+    if headers[main].mask_file in job.sidecars:
+        dehazed, headers[main] = without_mask(dehazed, headers[main])
+
+    def each() -> Iterator[np.ndarray]:
+        for index, header in enumerate(headers):
+            report(f"Image {index + 1} of {len(headers)}")
+            if index == main:
+                yield dehazed
+                continue
+            pixels = images.read_further(job.source, index)
+            try:
+                is_alike = header.axes == headers[main].axes
+                pixels = _dehazed(
+                    pixels, header, options if is_alike else replace(options, channel_axis="auto")
+                )
+            except DehazeError as error:  # Settings for the specimen may not suit a slide's label.
+                warnings.warn(f"Image {index + 1} is left as it was: {error}", DehazeWarning, 2)
+            yield pixels
+
+    return images.write_images(job.target, each(), headers, options.overwrite)
+
+
+def _dehazed(pixels: np.ndarray, header: Header, options: Options) -> np.ndarray:
+    """Masks and a review's strokes were drawn on the main image, and do not apply."""
+    layout, settings = header.layout(options.channel_axis), header.complete(options.settings)
+    check_estimate_fits(layout.size, settings)
+    frames = layout.to_frames(pixels)
+    result = result_for(frames, Layout.of(frames.shape, -1), settings, Edits())
+    return np.asarray(layout.from_frames(result.image))
 
 
 def _metrics(frame: np.ndarray, value_range: tuple[float, float]) -> dict[str, float | None]:

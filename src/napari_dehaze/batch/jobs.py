@@ -28,16 +28,17 @@ class Job:
     memory: int = 0
     problem: str | None = None
     review: Path | None = None
+    sidecars: dict[Path, Path | None] = field(default_factory=dict)  # as `io.carrying` plans them
 
     @property
     def outputs(self) -> list[Path]:
-        return [*self.maps.values(), self.target]
+        return [*self.maps.values(), *filter(None, self.sidecars.values()), self.target]
 
     def absolute(self) -> "Job":
         maps = {name: path.absolute() for name, path in self.maps.items()}
-        return replace(
-            self, source=self.source.absolute(), target=self.target.absolute(), maps=maps
-        )
+        sidecars = {x.absolute(): place and place.absolute() for x, place in self.sidecars.items()}
+        source, target = self.source.absolute(), self.target.absolute()
+        return replace(self, source=source, target=target, maps=maps, sidecars=sidecars)
 
 
 @dataclass(frozen=True)

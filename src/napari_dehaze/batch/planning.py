@@ -13,10 +13,12 @@ from napari_dehaze.batch.finding import Found, find, is_folder
 from napari_dehaze.batch.jobs import MAPS, Job, Plan
 from napari_dehaze.batch.reviews import match_reviews
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io import memory
+from napari_dehaze.io import carrying, memory
 from napari_dehaze.io.conversion import WRITABLE
 from napari_dehaze.io.formats import format_named, format_of, usual_suffix
+from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, read_header
+from napari_dehaze.io.sidecars import sidecars_of
 from napari_dehaze.settings import suggestion
 
 
@@ -60,7 +62,10 @@ def plan(
         jobs, folder = [_job(file, None, output, format) for file in files], output
     matched = match_reviews(files, review, reviews)
     jobs = [replace(job, review=x) for job, x in zip(_with_maps(jobs, maps), matched, strict=True)]
-    _refuse_replacing(jobs, [*(file.path for file in found), *protected, *filter(None, matched)])
+    jobs = _sharing_sidecars(jobs)
+    beside = (sidecar for file in files for sidecar in sidecars_of(file.path))
+    read = [*(file.path for file in found), *beside, *protected, *filter(None, matched)]
+    _refuse_replacing(jobs, read)
     _refuse_clashes(jobs)
     return Plan(jobs, [file.path for file in found if file.is_stray], folder)
 
@@ -85,7 +90,7 @@ def _job(file: Found, target: Path | None, folder: Path | None, format: str | No
             from napari_dehaze.io.video.writer import VIDEO_SUFFIXES
 
             keeps_name = target or source.suffix.lower() in VIDEO_SUFFIXES
-            return Job(source, place if keeps_name else _renamed(place, ".mp4"), "video")
+            return _followed(Job(source, place if keeps_name else _renamed(place, ".mp4"), "video"))
         if content == "Zarr":
             suffix = ".tif" if format == "tif" else ".zarr"
             return Job(source, target or _renamed(place, suffix), "chunked")
@@ -96,17 +101,39 @@ def _job(file: Found, target: Path | None, folder: Path | None, format: str | No
             place = (
                 place if format_named(place) == wanted else _renamed(place, usual_suffix(wanted))
             )
-        if format_named(place) == "Zarr" or (content == format_named(place) and _is_tiled(source)):
-            return Job(source, place, "chunked")
+        if format_named(place) == "Zarr" or (
+            content == format_named(place) and _is_tiled(source) and not _needs_whole(header)
+        ):
+            return _followed(Job(source, place, "chunked"), header)
         try:
             header_for(place, header)
         except DehazeError:
             if target:
                 raise
             place = _renamed(place, ".tif")
-        return Job(source, place, memory=memory.needed(header))
+        return _followed(Job(source, place, memory=memory.needed(header)), header)
     except DehazeError as error:
         return Job(source, place, problem=str(error))
+
+
+def _needs_whole(header: Header) -> bool:
+    """Chunks are read from a file's first image only, and just as they are stored."""
+    return bool(header.further_images or header.converted) and memory.fits(memory.needed(header))
+
+
+def _followed(job: Job, header: Header | None = None) -> Job:
+    return replace(job, sidecars=carrying.places(job.source, job.target, header))
+
+
+def _sharing_sidecars(jobs: list[Job]) -> list[Job]:
+    """Where "a.jpg" and "a.dng" have one "a.xmp", the first job writes it for both."""
+    writers: dict[tuple[Path, Path | None], Job] = {}
+
+    def own(job: Job) -> carrying.Places:
+        pairs = job.sidecars.items()
+        return {x[0]: x[1] if writers.setdefault(x, job) is job else None for x in pairs}
+
+    return [replace(job, sidecars=own(job)) for job in jobs]
 
 
 def _content(source: Path) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 from napari_dehaze.batch import current_source
 from napari_dehaze.batch.jobs import MAPS, Job, Options, Outcome
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.io.carrying import carry
 from napari_dehaze.io.masks import read_regions, read_sky_mask
 from napari_dehaze.progress import Cancelled
 
@@ -17,7 +18,9 @@ def do_job(job: Job, options: Options, measure: bool) -> Outcome:
     token = current_source.set(job.source)
     try:
         facts = _facts(job, options, measure)
-        return Outcome(job, "done", notes=tuple(facts.pop("notes", ())), facts=facts)
+        lost = facts.pop("notes", ())
+        notes = carry(job.source, job.target, job.sidecars, lost, options.overwrite)
+        return Outcome(job, "done", notes=tuple(notes), facts=facts)
     except Cancelled:
         raise
     except Exception as error:  # Whatever goes wrong with one file, the others go on.
@@ -31,8 +34,14 @@ def failure(job: Job, error: Exception) -> Outcome:
         cause = str(error)
     elif isinstance(error, MemoryError):
         cause = "There is not enough memory. Try --workers 1, or a .zarr output."
+    elif isinstance(error, OSError) and error.strerror:
+        where = f" ({error.filename})" if error.filename else ""
+        cause = f"{error.strerror}{where}. Check the disk and your access to it, and run again."
     else:
-        cause = f"{type(error).__name__}: {error}"
+        cause = (
+            "napari-dehaze met a fault of its own. Try another method or output format, and "
+            f"please report it with this file and these words: {type(error).__name__}: {error}"
+        )
     return Outcome(job, "failed", cause if str(job.source) in cause else f"{job.source}: {cause}")
 
 

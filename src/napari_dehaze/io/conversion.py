@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
+from napari_dehaze.io import exif
 from napari_dehaze.io.header import Header, opaque, plane_axes, plane_shape
+from napari_dehaze.io.metadata import cicp, iptc, xmp
 
 _LARGEST_JPEG_SEGMENT = 65_500
 
@@ -24,8 +26,8 @@ class _Capacity:
 _CAPACITIES = {
     "PNG": _Capacity(16, 1_000_000, grey_alpha=True),
     "JPEG": _Capacity(8, 65_500, alpha=False, lossy=True),
-    "WebP": _Capacity(8, 16_383, lacks=("dpi",)),
-    "BMP": _Capacity(8, 2**31 - 1, lacks=("icc", "exif", "xmp")),
+    "WebP": _Capacity(8, 16_383, lacks=("dpi", "aspect")),
+    "BMP": _Capacity(8, 2**31 - 1, lacks=("icc", "exif", "xmp", "aspect")),
     "HEIC": _Capacity(10, 16_384, grey_alpha=True, lossy=True, lacks=("dpi",)),
 }
 WRITABLE = (*_CAPACITIES, "TIFF")
@@ -38,14 +40,28 @@ METADATA_NAMES = {
     "spacing": "the pixel size",
     "geo_tags": "the georeferencing",
     "ome_xml": "the OME metadata",
+    "aspect": "the pixel aspect ratio",
+    "scaling": "the scale and offset",
+    "lut": "the display LUT",
+}
+NODATA_MARK = "the no-data mark"
+_COMMON = ("icc", "cicp", "exif", "xmp", "iptc", "photoshop", "comments", "dpi", "aspect")
+_NATIVE = ("png_chunks", "jpeg_segments", "heif_options")
+# Where a format has no place for one of these, it goes into XMP or the colour profile.
+_HELD_BY = {
+    "cicp": ("PNG", "HEIC"),
+    "iptc": ("JPEG", "PNG", "TIFF"),
+    "comments": ("JPEG", "PNG"),
+    "texts": ("PNG",),
 }
 
 
 def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
     """The header that the image has in `format`, and what it loses on the way."""
-    lost = list(source.dropped)
+    source, untranslated = _translated(source, format)
+    lost = [*source.dropped, *untranslated, *(source.native if source.format != format else ())]
     if format == "TIFF":
-        return replace(source, format=format), lost
+        return replace(source, format=format), lost + exif.lost_in_tiff(source.exif)
     capacity = _CAPACITIES[format]
     height, width, samples = _one_picture(source, format)
     if max(height, width) > capacity.longest_side:
@@ -70,12 +86,12 @@ def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
     if capacity.lossy and not source.lossy:
         lost.append(f"some detail, as {format} compression is lossy")
     if source.nodata is not None:
-        lost.append("the no-data mark")
+        lost.append(NODATA_MARK)
     if format == "JPEG":
         lacks += [
             n for n in ("exif", "xmp") if len(getattr(source, n) or b"") > _LARGEST_JPEG_SEGMENT
         ]
-    lacks += ["spacing", "geo_tags", "ome_xml"]
+    lacks += ["spacing", "geo_tags", "ome_xml", "scaling", "lut"]
     lost += [METADATA_NAMES[name] for name in dict.fromkeys(lacks) if getattr(source, name)]
     fitted = Header(
         plane_shape(height, width, samples),
@@ -84,10 +100,44 @@ def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
         format=format,
         alpha=alpha,
         lossy=source.lossy and source.format in ("JPEG", "WebP", "HEIC"),
-        png_chunks=source.png_chunks,
-        **{n: getattr(source, n) for n in ("icc", "exif", "xmp", "dpi") if n not in lacks},
+        **{name: getattr(source, name) for name in (*_COMMON, *_NATIVE) if name not in lacks},
     )
-    return fitted, lost
+    return fitted, list(dict.fromkeys(lost))
+
+
+def lost_in_arrays(source: Header) -> list[str]:
+    """What a store of bare arrays and their scale, such as Zarr, loses of an image."""
+    names = METADATA_NAMES | {"cicp": "the colour space", "iptc": "IPTC"}
+    names |= {"comments": "the comments", "texts": "the captions"}
+    lost = [x for key, x in names.items() if key not in ("dpi", "spacing") and getattr(source, key)]
+    return [*source.dropped, *source.native, *lost, *[NODATA_MARK] * (source.nodata is not None)]
+
+
+def _translated(source: Header, format: str) -> tuple[Header, list[str]]:
+    """The header with colour space and captions in forms that `format` has, and what is left."""
+    lost, icc, packet = [], source.icc, source.xmp
+    if source.cicp and not icc and format not in _HELD_BY["cicp"]:
+        icc = cicp.profile_of(source.cicp, is_grey=source.layout().channels < 3)
+        lost += ["the HDR or other colour space, so that its colours will look wrong"] * (not icc)
+    if format != "JPEG":
+        packet = xmp.without(packet, xmp.EXTENSION) if source.jpeg_segments else packet
+    moving = {"the captions": source.texts} if format not in _HELD_BY["texts"] else {}
+    if format not in _HELD_BY["iptc"]:
+        moving["IPTC"], is_whole = iptc.as_xmp(source.iptc or b"")
+        lost += ["IPTC fields that XMP has no place for"] * (not is_whole)
+        lost += ["Photoshop's settings"] * iptc.has_settings(source.photoshop)
+    if source.comments and format not in _HELD_BY["comments"]:
+        moving["the comments"] = {"exif:UserComment": list(map(iptc.decoded, source.comments))}
+    is_described = source.wants_ome or source.ome_xml or source.imagej or source.spacing
+    if format == "TIFF" and is_described and (caption := exif.caption_of(source.exif)):
+        moving["the caption"] = {"dc:description": [iptc.decoded(caption)]}
+    for what, texts in moving.items():
+        if format == "BMP":
+            lost += [what] * bool(texts)
+        else:
+            packet, refused = xmp.with_texts(packet, texts)
+            lost += [f"{what} ({', '.join(refused)}), where XMP says otherwise"] * bool(refused)
+    return replace(source, icc=icc, xmp=packet), lost
 
 
 def fit_pixels(

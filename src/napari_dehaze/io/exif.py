@@ -8,12 +8,23 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
-from PIL.ExifTags import IFD, Base
+from PIL.ExifTags import IFD, TAGS, Base
 
 EXIF_MARK = b"Exif\0\0"
 ON_ITS_SIDE = "ignores its orientation tag"
 # Those tags of a TIFF's first directory that are about the photograph, not its storage.
-TEXT_TAGS = (Base.Make, Base.Model, Base.DateTime, Base.Artist, Base.Copyright)
+PHOTO_TAGS = (
+    *(Base.Make, Base.Model, Base.DateTime, Base.Artist, Base.Copyright, Base.DocumentName),
+    *(Base.PageName, Base.HostComputer, Base.Rating, Base.RatingPercent),
+    *(Base.XPTitle, Base.XPComment, Base.XPAuthor, Base.XPKeywords, Base.XPSubject),
+    *(Base.WhitePoint, Base.PrimaryChromaticities),
+)
+# Those that say how the pixels are stored, or lead to other metadata. Each file has its own.
+STORAGE_TAGS = {
+    *range(254, 267), 270, 273, 274, *range(277, 285), 292, 293, 296, 297, 305, 317, 320,
+    *range(322, 341), 347, *range(512, 533), *range(32995, 32999), 59932, IFD.Exif, IFD.GPSInfo,
+}  # fmt: skip
+MAKER_NOTES = "the maker notes"
 
 _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation(?:=[\"']|>))([1-8])")
 _SHORT, _LONG = 3, 4
@@ -57,6 +68,12 @@ def turn_upright(pixels: np.ndarray, orientation: int, row_axis: int = 0) -> np.
 
 def upright_xmp(xmp: bytes | None) -> bytes | None:
     return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp) if xmp else None
+
+
+def caption_of(exif: bytes | None) -> bytes | None:
+    with tolerating_damage():
+        return parse(exif)[Base.ImageDescription].encode("latin-1")
+    return None
 
 
 def upright_exif(exif: bytes | None, height: int, width: int) -> bytes | None:
@@ -106,18 +123,31 @@ def directories(tags: Image.Exif) -> dict[int, dict]:
     }
 
 
-def exif_of_tiff(path: Path, has_caption: bool = True) -> bytes | None:
-    """The EXIF that a TIFF keeps among its own tags, as a block that other formats can hold."""
+def lost_in_tiff(exif: bytes | None) -> list[str]:
+    """What a TIFF's own tags cannot hold of a block of EXIF."""
+    tags, lost = parse(exif), []
+    with tolerating_damage():
+        others = sorted(set(tags) - STORAGE_TAGS - set(PHOTO_TAGS))
+        lost += [f"the EXIF tag {TAGS.get(code, code)}" for code in others]
+        lost += [MAKER_NOTES] * (IFD.MakerNote in tags.get_ifd(IFD.Exif))
+    return lost
+
+
+def exif_of_tiff(path: Path, caption: bytes | None, at: int = 0) -> tuple[bytes | None, list[str]]:
+    """The EXIF among a TIFF's tags, as a block that other formats hold, and what that lacks.
+
+    `at` is where the directory lies, if it is not the first.
+    """
     stored, kept = Image.Exif(), Image.Exif()
     with tolerating_damage(), path.open("rb") as file:
         start = file.read(16)
         stored.endian = "<" if start.startswith(b"II") else ">"
         stored.bigtiff = b"+" in start[2:4]
         layout = "8xQ" if stored.bigtiff else "4xI"
-        stored.load_from_fp(file, *struct.unpack_from(stored.endian + layout, start))
-        texts = TEXT_TAGS + (Base.ImageDescription,) * has_caption
-        kept.update({tag: as_stored(stored[tag]) for tag in texts if tag in stored})
+        stored.load_from_fp(file, at or struct.unpack_from(stored.endian + layout, start)[0])
+        kept.update({tag: as_stored(stored[tag]) for tag in PHOTO_TAGS if tag in stored})
+        kept.update({Base.ImageDescription: caption} if caption else {})
         kept.update(directories(stored))
-        if kept:
-            return kept.tobytes()
-    return None
+        lost = [MAKER_NOTES] * (IFD.MakerNote in stored.get_ifd(IFD.Exif))
+        return kept.tobytes() if kept else None, lost
+    return None, ["EXIF"]

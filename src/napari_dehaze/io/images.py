@@ -1,7 +1,7 @@
 """Image files in and out, with their metadata."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.io import atomic, conversion, memory
+from napari_dehaze.io import atomic, conversion, memory, sidecars
 from napari_dehaze.io.formats import format_named, format_of, usual_suffix
 from napari_dehaze.io.header import Header
+from napari_dehaze.io.metadata import beside
+from napari_dehaze.progress import Cancelled
 
 _MODULES = {
     "JPEG": "photo.pillow",
@@ -42,7 +44,7 @@ def read_header(path: str | Path) -> Header:
     path = Path(path)
     with _reading(path):
         header = _codec(_readable_format(path)).read_header(path)
-        return replace(header, dropped=(*header.dropped, *_world_files(path)))
+        return beside.applied(header, path, sidecars.sidecars_of(path))
 
 
 def read_image(path: str | Path) -> ImageFile:
@@ -51,8 +53,25 @@ def read_image(path: str | Path) -> ImageFile:
     header = read_header(path)
     with _reading(path):
         memory.refuse_oversized(header)
-        pixels = _codec(header.format).read_pixels(path)
+        pixels = beside.masked(_codec(header.format).read_pixels(path), header)
     return ImageFile(pixels, replace(header, shape=pixels.shape, dtype=pixels.dtype))
+
+
+def read_headers(path: Path) -> tuple[list[Header], int]:
+    """Of every image in a TIFF, and which of them `read_image` gives."""
+    with _reading(path):
+        headers, main = _codec("TIFF").read_headers(path)
+        for header in headers:
+            memory.refuse_oversized(header)
+    headers[main] = read_header(path)
+    note = _codec("TIFF").further_images(len(headers) - 1)
+    return [header.without_notes(note) for header in headers], main
+
+
+def read_further(path: Path, index: int) -> np.ndarray:
+    """One of the images that `read_headers` describes."""
+    with _reading(path):
+        return _codec("TIFF").read_one(path, index)
 
 
 def write_image(
@@ -75,12 +94,22 @@ def write_image(
         pixels = pixels * np.uint8(255)
     pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
     source = like.describing(pixels) if like else Header.of(pixels)
-    target, lost = header_for(path, source)
+    target, lost = header_for(path, _with_new_overviews(path, source))
     pixels = conversion.fit_pixels(pixels, source, target, value_range)
     codec = _codec("tiff.writer" if target.format == "TIFF" else target.format)
-    with atomic.writing(path, overwrite) as partial:
+    with _writing(path, overwrite) as partial:
         codec.write(partial, pixels, target)
     return lost
+
+
+def write_images(
+    path: Path, images: Iterable[np.ndarray], headers: Sequence[Header], overwrite: bool
+) -> list[str]:
+    """Write the series of one TIFF, each as it comes, and list what they lost."""
+    fitted = [header_for(path, _with_new_overviews(path, header)) for header in headers]
+    with _writing(path, overwrite) as partial:
+        _codec("tiff.writer").write_all(partial, images, [header for header, _ in fitted])
+    return list(dict.fromkeys(what for _, lost in fitted for what in lost))
 
 
 def header_for(path: Path, source: Header) -> tuple[Header, list[str]]:
@@ -89,12 +118,11 @@ def header_for(path: Path, source: Header) -> tuple[Header, list[str]]:
     if format not in conversion.WRITABLE:
         suffixes = ", ".join(map(usual_suffix, conversion.WRITABLE))
         raise DehazeError(f"Cannot write {path}: end its name with one of {suffixes}.")
+    is_ome = path.stem.lower().endswith(".ome")
     try:
-        target, lost = conversion.fit_header(source, format)
+        return conversion.fit_header(replace(source, wants_ome=is_ome), format)
     except DehazeError as error:
         raise DehazeError(f"Cannot write {path}: {error}") from None
-    is_ome = path.stem.lower().endswith(".ome")
-    return replace(target, wants_ome=is_ome), lost
 
 
 def misread_reason(path: str | Path) -> str | None:
@@ -125,10 +153,27 @@ def _readable_format(path: Path) -> str:
     raise DehazeError(f"its content is none of {', '.join(READABLE)}. Save it as one of these.")
 
 
-def _world_files(path: Path) -> list[str]:
-    short = f"{path.suffix[:2]}{path.suffix[-1:]}w" if path.suffix else ".wld"
-    beside = (path.with_suffix(suffix) for suffix in dict.fromkeys((short, ".wld")))
-    return [f"the georeferencing in {each.name}" for each in beside if each.exists()]
+def _with_new_overviews(path: Path, header: Header) -> Header:
+    if not header.overviews or header.imagej or format_named(path) != "TIFF":
+        return header
+    return header.without_notes(_codec("tiff.overviews").DROPPED)
+
+
+@contextmanager
+def _writing(path: Path, overwrite: bool) -> Iterator[Path]:
+    with atomic.writing(path, overwrite) as partial:
+        try:
+            yield partial
+        except (DehazeError, MemoryError, Cancelled):
+            raise
+        except Exception as error:  # Encoders raise errors of every kind on what they cannot take.
+            if getattr(error, "strerror", None):
+                raise
+            other = ".png" if format_named(path) == "TIFF" else ".tif"
+            raise DehazeError(
+                f"Cannot write {path}: the {format_named(path)} encoder cannot take this image or "
+                f"its metadata. Choose another format, such as {other}."
+            ) from error
 
 
 @contextmanager
@@ -140,5 +185,8 @@ def _reading(path: Path) -> Iterator[None]:
     except MemoryError as error:
         raise DehazeError(f"Cannot read {path}: there is not enough memory.") from error
     except Exception as error:  # Decoders raise errors of every kind on damaged data.
-        cause = getattr(error, "strerror", None) or f"it is damaged or truncated ({error})"
+        cause = getattr(error, "strerror", None) or (
+            "it is damaged or truncated, or in a rare variant of its format. Copy it again, or "
+            "save it anew from a program that opens it"
+        )
         raise DehazeError(f"Cannot read {path}: {cause}.") from error

@@ -58,9 +58,23 @@ def kind_of(sidecar: Path, image: Path) -> str | None:
     return None
 
 
+def described(sidecar: Path, image: Path) -> str:
+    """As a note names it."""
+    return f"the {kind_of(sidecar, image)} in {sidecar.name}"
+
+
+def ending_of(sidecar: Path, image: Path) -> str:
+    return sidecar.name[len(image.name if has_whole_name(sidecar, image) else image.stem) :]
+
+
+def has_whole_name(sidecar: Path, image: Path) -> bool:
+    """As "a.tif.msk" has, and "a.prj" and "a.tifw" have not."""
+    return sidecar.name.lower().startswith(f"{image.name.lower()}.")
+
+
 def is_sidecar_name(path: Path) -> bool:
     """Whether this is named as only sidecars are, even if it holds a picture."""
-    return path.suffix.lower() in (".msk", ".ovr", ".thm")
+    return path.suffix.lower() in (".msk", ".ovr")
 
 
 def world_suffixes(image: Path) -> tuple[str, ...]:

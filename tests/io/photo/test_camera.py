@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 import tifffile
-from image_files import ICC, camera_exif, difference, hazy_picture
+from image_files import ICC, XMP, camera_exif, difference, hazy_picture
 from PIL import Image
 from PIL.ExifTags import Base
 
@@ -14,15 +14,16 @@ from napari_dehaze.io.images import read_header, read_image, write_image
 RGB = hazy_picture(96, 128)
 
 
-def save_dng(path, orientation=1):
+def save_dng(path, orientation=1, light=1.0):
     """An RGGB mosaic of the picture, from a camera that sees linear sRGB."""
-    linear = (RGB / 255) ** 2.2
+    linear = (RGB / 255) ** 2.2 * light
     rows, columns = np.indices(RGB.shape[:2])
     mosaic = np.rint(4095 * linear[rows, columns, rows % 2 + columns % 2]).astype(np.uint16)
     xyz_to_srgb = [32406, -15372, -4986, -9689, 18758, 415, 557, -2040, 10570]
     tags = [
         (271, "s", 0, "Pinhole"),
         (274, "H", 1, orientation),
+        (700, "B", len(XMP), XMP),
         (33421, "H", 2, (2, 2)),
         (33422, "B", 4, (0, 1, 1, 2)),
         (50706, "B", 4, (1, 4, 0, 0)),
@@ -43,6 +44,15 @@ def test_raw_is_developed_upright(tmp_path, orientation, turns):
     assert read_header(path) == header
     assert np.corrcoef(pixels.ravel(), np.rot90(RGB, turns).ravel())[0, 1] > 0.9
     assert parse(header.exif)[Base.Make] == "Pinhole"
+    assert (header.xmp, header.dropped) == (XMP, ())
+
+
+@pytest.mark.parametrize("light", [0.1, 1])
+def test_raw_is_not_brightened(tmp_path, light):
+    pytest.importorskip("rawpy")
+    pixels, _ = read_image(save_dng(tmp_path / "a.dng", light=light))
+    expected = 1.055 * ((RGB / 255) ** 2.2 * light) ** (1 / 2.4) - 0.055
+    assert pixels.mean() / 65535 == pytest.approx(expected.mean(), rel=0.03)
 
 
 @pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (6, -1)])

@@ -1,6 +1,8 @@
 """JPEG, WebP and BMP: the 8-bit formats, which Pillow reads."""
 
 import io
+import struct
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -12,10 +14,12 @@ from PIL.ExifTags import Base
 from napari_dehaze.io import exif, inks
 from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header, plane_axes, plane_shape
+from napari_dehaze.io.photo import jpeg
 
 QUALITY = 95
 _PILLOW_NAMES = {"JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp"}
 _PIXELS_PER_STRIP = 2**18
+_READ_CHUNKS = ("VP8 ", "VP8L", "VP8X", "ALPH", "ANIM", "ANMF", "ICCP", "EXIF", "XMP ")
 
 
 def read_header(path: Path) -> Header:
@@ -24,6 +28,7 @@ def read_header(path: Path) -> Header:
         orientation = _orientation(picture)
         height, width = exif.upright_size(picture.height, picture.width, orientation)
         is_cmyk = picture.mode == "CMYK"
+        converted = is_cmyk or picture.mode == "P"
         is_animated = getattr(picture, "is_animated", False)
     format = format_of(path) or ""
     dropped = {inks.CMYK_DROPPED: is_cmyk, "all frames but the first": is_animated}
@@ -36,20 +41,24 @@ def read_header(path: Path) -> Header:
     )
     dpi = tuple(map(float, info.get("dpi", ()))) if has_dpi else ()
     samples = 3 if is_cmyk else samples
-    return Header(
+    header = Header(
         plane_shape(height, width, samples),
         np.dtype(np.uint8),
         plane_axes(samples),
         format=format,
         alpha=samples == 4,
-        lossy=format == "JPEG" or (format == "WebP" and _is_lossy_webp(path)),
+        lossy=format == "JPEG",
         icc=None if is_cmyk else info.get("icc_profile") or None,
         exif=exif.upright_exif(info.get("exif"), height, width),
         xmp=exif.upright_xmp(info.get("xmp")),
         dpi=(dpi[orientation > 4], dpi[orientation <= 4]) if dpi and min(dpi) > 0 else None,
         dropped=tuple(what for what, holds in dropped.items() if holds),
         misread=next((fault for fault, holds in faults.items() if holds), None),
+        orientation=orientation,
+        converted=converted,
     )
+    complete = {"JPEG": jpeg.with_segments, "WebP": _with_chunks, "BMP": _with_profile}[format]
+    return complete(header, path)
 
 
 def read_pixels(path: Path) -> np.ndarray:
@@ -86,7 +95,9 @@ def write(path: Path, pixels: np.ndarray, header: Header) -> None:
     # Given a file of its own, Pillow's encoder does not always notice a full disk.
     encoded = io.BytesIO()
     Image.fromarray(pixels).save(encoded, header.format, **options)
-    path.write_bytes(encoded.getbuffer())
+    with path.open("wb") as file:
+        whole = encoded.getbuffer()
+        file.writelines(jpeg.completed(whole, header) if header.format == "JPEG" else [whole])
 
 
 def _plugin(format: str) -> Any:
@@ -111,10 +122,27 @@ def _orientation(picture: Image.Image) -> int:
     return exif.orientation_of(picture.info.get("exif"), picture.info.get("xmp"))
 
 
-def _is_lossy_webp(path: Path) -> bool:
+def _with_chunks(header: Header, path: Path) -> Header:
+    """Add what a WebP's chunks tell."""
+    names = []
     with path.open("rb") as file:
-        file.seek(12)
-        while (name := file.read(4)) not in (b"VP8 ", b"VP8L", b""):
-            length = int.from_bytes(file.read(4), "little")
+        end = 8 + int.from_bytes(file.read(12)[4:8], "little")
+        while file.tell() < end and len(start := file.read(8)) == 8:
+            name, length = struct.unpack("<4sI", start)
+            names.append(name.decode("latin-1"))
             file.seek(length + length % 2, io.SEEK_CUR)
-    return name != b"VP8L"
+        rest = file.read()
+    lost = [f"the WebP chunk {x!a}" for x in dict.fromkeys(names) if x not in _READ_CHUNKS]
+    lost += [f"{len(rest):,} bytes that follow the picture"] * any(rest)
+    return replace(header, lossy="VP8L" not in names, dropped=(*header.dropped, *lost))
+
+
+def _with_profile(header: Header, path: Path) -> Header:
+    """Add the colour profile that a BMP of version 5 may hold."""
+    with path.open("rb") as file:
+        info = file.read(138)[14:]
+        if info[0] < 124 or info[56:60] != b"DEBM":
+            return header
+        start, length = struct.unpack_from("<II", info, 112)
+        file.seek(14 + start)
+        return replace(header, icc=file.read(length) or None)

@@ -1,27 +1,35 @@
 """What a TIFF's tags say about no-data, scale and place."""
 
 import re
+import struct
 from contextlib import suppress
 from itertools import product
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-from tifffile import DATATYPE, TiffPage
+from PIL.ExifTags import IFD
+from tifffile import DATATYPE, TIFF, TiffPage
 
+from napari_dehaze.io import exif
 from napari_dehaze.io.header import TiffTag
+from napari_dehaze.io.metadata import iptc
 from napari_dehaze.settings import SETTINGS
 
-GDAL_NODATA, XMP = 42113, 700
-_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA = 318, 319, 33723, 42112
+GDAL_METADATA, GDAL_NODATA, XMP, IPTC, PHOTOSHOP, COLOUR_MAP = 42112, 42113, 700, 33723, 34377, 320
 GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
-DESCRIPTIVE = (_WHITE_POINT, _PRIMARIES, _IPTC, _GDAL_METADATA)
+_DESCRIPTION, _ICC, _IMAGEJ = 270, 34675, (50838, 50839)
+_READ = {*exif.STORAGE_TAGS, *exif.PHOTO_TAGS, *GEOREFERENCING, *_IMAGEJ}
+_READ |= {GDAL_NODATA, XMP, IPTC, PHOTOSHOP, _ICC, 50674}  # The last are LERC's parameters.
+_STILL_TRUE = (286, 287, 301)  # Position and transfer function.
+_MAY_POINT = (DATATYPE.LONG, DATATYPE.LONG8, DATATYPE.IFD, DATATYPE.IFD8)
 _STALE_STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 _INCHES_PER_UNIT = {2: 1, 3: 1 / 2.54, 4: 1 / 25.4, 5: 1 / 25400}
 # GDAL's own item, then those that it carries over from ENVI and Sentinel-2, whose units vary.
 _WAVELENGTH_ITEMS = ("central_wavelength_um", "wavelength", "central_wavelength")
 _LIGHT_UNITS = re.compile(r"nm|[uµμ]m|(nano|micro)met(er|re)s?|microns?|unknown|")
 _SYMBOLS = {"um": "µm", "micron": "µm", "microns": "µm", "sec": "s", "msec": "ms", "hr": "h"}
+_SYMBOLS |= {"inch": "in", "inches": "in"}
 
 
 def nodata_of(page: TiffPage) -> float | None:
@@ -35,7 +43,7 @@ def wavelengths_of(page: TiffPage, bands: list[int]) -> tuple[float, ...]:
     with suppress(ElementTree.ParseError, LookupError, TypeError, ValueError):
         items = {
             (item.get("name", "").lower(), item.get("sample")): (item.text or "").strip().lower()
-            for item in ElementTree.fromstring(page.tags.valueof(_GDAL_METADATA))
+            for item in ElementTree.fromstring(page.tags.valueof(GDAL_METADATA))
         }
         return SETTINGS["wavelengths"].check([_nanometres(items, str(band)) for band in bands])
     return ()
@@ -52,16 +60,65 @@ def _nanometres(items: dict[tuple[str, str | None], str], sample: str) -> float:
     return round(value * 1000, 6) if value < 100 else value
 
 
+def photo_metadata(path: Path, page: Any, orientation: int) -> tuple[dict[str, Any], list[str]]:
+    """A header's EXIF, XMP, IPTC and Photoshop resources, and what is lost of them."""
+    block, lost = exif.exif_of_tiff(path, _caption(page), page.offset)
+    if not any(code in page.tags for code in (*exif.PHOTO_TAGS, IFD.Exif, IFD.GPSInfo)):
+        lost = []  # Pillow cannot read every TIFF's tags, which matters only if there are any.
+    fields, stale = iptc.unpacked(_stored(page, PHOTOSHOP) or b"", orientation)
+    fields["iptc"] = _stored(page, IPTC) or fields["iptc"]
+    return fields | {"exif": block, "xmp": exif.upright_xmp(_stored(page, XMP))}, lost + stale
+
+
+def others(page: TiffPage) -> tuple[tuple[TiffTag, ...], list[str], list[str]]:
+    """Of the tags that nothing reads: those that can be copied, their names, and the rest's."""
+    codes, names, lost = [], [], []
+    for tag in (tag for tag in page.tags.values() if tag.code not in _READ):
+        # Other tags may hold places in the file, or make readers expect a maker's own layout.
+        is_plain = tag.code not in TIFF.TAGS and tag.dtype not in _MAY_POINT
+        is_text = tag.dtype == DATATYPE.ASCII and tag.code not in TIFF.TAG_READERS
+        name = f"the TIFF tag {tag.name}"
+        if not (is_plain or is_text or tag.code in _STILL_TRUE):
+            lost.append(name)
+            continue
+        codes.append(tag.code)
+        if tag.code != GDAL_METADATA:
+            names.append(name)
+        elif re.search(rb'<Item name="(?!STATISTICS_|SCALE"|OFFSET")', tag.astuple()[3]):
+            names.append("the GDAL metadata")
+    return copied(page, tuple(dict.fromkeys(codes))), names, lost
+
+
+def has_own_tags(page: Any, first: TiffPage) -> bool:
+    """Whether a later page of a stack says something that the first does not."""
+    codes = {tag.code for tag in page.tags.values()} - exif.STORAGE_TAGS
+    caption = _caption(page)
+    return caption not in (None, _caption(first)) or any(
+        _stored(page, code) != _stored(first, code) for code in codes
+    )
+
+
+def _stored(page: TiffPage, code: int) -> bytes | None:
+    tag = page.tags.get(code)
+    return tag.astuple()[3] or None if tag else None
+
+
+def _caption(page: TiffPage) -> bytes | None:
+    """Other descriptions say how the pixels are stored, and are written anew."""
+    stored = (tag.astuple()[3].rstrip(b"\0") for tag in page.tags.getall(_DESCRIPTION) or ())
+    layout = re.compile(rb'ImageJ=|SCIFIO=|Aperio |shape=|\{.*"shape":|.*OME>\s*$', re.S)
+    return next((text for text in stored if text and not layout.match(text)), None)
+
+
 def copied(page: TiffPage, codes: tuple[int, ...]) -> tuple[TiffTag, ...]:
     """Tags in the form that tifffile writes."""
     tags = []
     for tag in filter(None, map(page.tags.get, codes)):
         code, kind, count, value, _ = tag.astuple()
-        if code == _IPTC:  # Bytes, though often declared as numbers.
-            kind = DATATYPE.UNDEFINED
-        elif kind != DATATYPE.ASCII:
-            value = np.frombuffer(value, page.parent.byteorder + tag.dataformat[-1]).tolist()
-        elif code == _GDAL_METADATA:
+        if kind not in (DATATYPE.ASCII, DATATYPE.BYTE, DATATYPE.UNDEFINED):
+            layout = f"{page.parent.byteorder}{count * int(tag.dataformat[0])}{tag.dataformat[-1]}"
+            value = struct.unpack(layout, value)
+        elif code == GDAL_METADATA:
             value = _STALE_STATISTICS.sub(b"", value)
         tags.append((code, int(kind), count, value, True))
     return tuple(tags)

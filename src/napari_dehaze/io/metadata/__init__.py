@@ -1,0 +1,1 @@
+"""Metadata that more than one format of still image holds."""
