@@ -1,12 +1,13 @@
 """Videos through the command line."""
 
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
 import tifffile
 from footage import pan
-from videos import WRITES_ROTATION, decode, pixels_of, sound_packets, write_video
+from videos import decode, pixels_of, sound_packets, write_video
 
 from napari_dehaze import dehaze
 from napari_dehaze.batch.jobs import Job, Options
@@ -37,8 +38,7 @@ def test_a_phone_video_is_dehazed_upright_and_keeps_its_sound(tmp_path):
     source = write_video(tmp_path / "in.mp4", sideways, rotation=-90, sound="aac")
     target = tmp_path / "out.mp4"
     assert main(["run", str(source), "-o", str(target)]) == 0
-    stored = (-90, 96) if WRITES_ROTATION else (0, 128)
-    assert (decode(target)[0].rotation, decode(target)[0].width) == stored
+    assert (decode(target)[0].rotation, decode(target)[0].width) == (-90, 96)
     assert sound_packets(target) == sound_packets(source)
     hazy, written = (open_video(path).compute().mean(axis=-1) for path in (source, target))
     expected = dehaze(open_video(source)).image.compute().mean(axis=-1)
@@ -93,3 +93,12 @@ def test_a_video_cannot_become_a_still(tmp_path, capsys):
     source = write_video(tmp_path / "in.mp4", pan(2))
     assert main(["run", str(source), "-o", str(tmp_path / "out.png")]) != 0
     assert ".mp4, .m4v" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no colon in a name")
+def test_a_colon_in_a_name_is_no_protocol(tmp_path, monkeypatch, capsys):
+    write_video(tmp_path / "12:30.mp4", pan(2))
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", "12:30.mp4", "-o", "at:noon/12:31.mp4"]) == 0
+    assert len(decode(tmp_path / "at:noon" / "12:31.mp4")) == 2
+    assert "note:" not in "".join(capsys.readouterr())

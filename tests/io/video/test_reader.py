@@ -1,12 +1,23 @@
+import os
 import pickle
 import sys
 
 import numpy as np
 import pytest
-from videos import drifting_frames, pixels_of, write_video
+from videos import (
+    add_sphere,
+    drifting_frames,
+    pixels_of,
+    read_with,
+    rewritten,
+    set_matrix,
+    write_video,
+)
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.video.reader import Video, open_video
+
+_FIRST_FRAME = "-frames", "1", "-pix_fmt", "rgb24", "-f", "rawvideo", "-"
 
 
 @pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".avi", ".ts"])
@@ -55,3 +66,66 @@ def test_without_pyav_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     with pytest.raises(DehazeError, match=r'pip install "\.\[video\]"'):
         open_video(path)
+
+
+@pytest.mark.parametrize("down", [1, -1])
+@pytest.mark.parametrize("across", [1, -1])
+@pytest.mark.parametrize("transposed", [False, True])
+def test_every_turn_and_mirroring_is_read_and_kept(tmp_path, transposed, across, down):
+    path = write_video(tmp_path / "in.mp4", drifting_frames(2))
+    stored = Video(path)[0]
+    a, b, c, d = (0, down, across, 0) if transposed else (across, 0, 0, down)
+    set_matrix(path, a, b, c, d)
+    y, x = np.mgrid[:48, :64]
+    rows, columns = b * x + d * y, a * x + c * y
+    shown = Video(path)[0]
+    np.testing.assert_array_equal(shown[rows - rows.min(), columns - columns.min()], stored)
+    for suffix in (".mov", ".mkv"):
+        assert np.abs(Video(rewritten(path, suffix))[0].astype(int) - shown).mean() < 3
+    played = read_with("ffmpeg", "-v", "error", "-i", path, *_FIRST_FRAME)
+    assert np.abs(np.frombuffer(played, np.uint8) - shown.ravel().astype(int)).mean() < 3
+
+
+def test_a_replaced_video_is_another_video(tmp_path):
+    frames, options = drifting_frames(4), {"codec": "rawvideo", "pix_fmt": "bgr24"}
+    path = write_video(tmp_path / "in.avi", frames, **options)
+    old, status = open_video(path), path.stat()
+    assert open_video(path).name == old.name
+    os.utime(path)
+    np.testing.assert_array_equal(old[1].compute(), frames[1])
+
+    write_video(path, 255 - frames, **options)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    new = open_video(path)
+    assert path.stat().st_size == status.st_size and new.name != old.name
+    np.testing.assert_array_equal(new.compute(), 255 - frames)
+    if sys.platform != "win32":  # There, nothing in the file's status has changed.
+        with pytest.raises(DehazeError, match="has changed since it was opened"):
+            old[3].compute()
+
+
+@pytest.mark.parametrize(
+    ("sphere", "expected"),
+    [
+        (None, False),
+        ({}, True),
+        ({"left": 0.25}, False),
+        ({"stereo": 1}, True),
+        ({"stereo": 2}, False),
+    ],
+)
+def test_a_full_circle_is_one_view_of_all_360_degrees(tmp_path, sphere, expected):
+    path = write_video(tmp_path / "in.mp4", drifting_frames(2))
+    assert Video(path if sphere is None else add_sphere(path, **sphere)).full_circle is expected
+
+
+def test_what_cannot_be_read_is_named(tmp_path):
+    path = write_video(tmp_path / "in.mp4", drifting_frames(2))
+    path.write_bytes(path.read_bytes().replace(b"avc1", b"zzzz").replace(b"avcC", b"free"))
+    with pytest.raises(DehazeError, match=r"in\.mp4"):
+        Video(path)
+    ycgco = {"x264-params": "colormatrix=YCgCo"}
+    with pytest.raises(DehazeError, match=r"colour matrix .* BT\.709"):
+        Video(write_video(path, drifting_frames(2), options=ycgco))
+    with pytest.raises(DehazeError, match="Cannot open"):
+        Video(tmp_path / "absent.mp4")

@@ -1,6 +1,7 @@
 """Reading a video's frames, in any order."""
 
 import threading
+import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,38 +13,47 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.extras import require
+from napari_dehaze.io.video import colour
+from napari_dehaze.io.video.containers import fraction, open_input
+from napari_dehaze.io.video.side_data import Orientation, is_full_circle, side_data_of
 
 # More than a smoothed estimate looks around a frame, so that playing never has to seek.
 _FRAMES_KEPT = 64
 _SECONDS_MISSING_ALLOWED = 0.5
-# Bicubic, with full chroma and accurate rounding; FFmpeg's quicker default shifts the levels.
-EXACT_CONVERSION = 0x4 | 0x2000 | 0x4000 | 0x40000
-RGB_MATRIX = 0
 
 
 def open_video(path: str | PathLike[str]) -> Any:
     """The upright frames as a lazy dask array of shape (frames, height, width, 3)."""
     import dask.array as da
+    from dask.base import tokenize
 
     video = Video(path)
     return da.map_blocks(
         video.block,
+        # napari keeps chunks by this name, so another video at the same path needs another.
+        name="video-" + tokenize(str(video.path), video.checksum, video.stamp),
         chunks=((1,) * len(video), *((side,) for side in video.shape[1:])),
         meta=np.empty((0, 0, 0, 0), video.dtype),
     )
 
 
 class Video:
-    """A video as a sequence of upright RGB frames: uint8, or uint16 for deeper footage."""
+    """A video as a sequence of upright RGB frames: uint8, or uint16 for deeper footage.
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    `full_circle` says that they are equirectangular and span all 360°. A `checksum` is that of an
+    earlier opening, whose frames these must be.
+    """
+
+    def __init__(self, path: str | PathLike[str], checksum: int | None = None) -> None:
         self.path = Path(path).absolute()
         self._av = require("av", "video", f"Reading the video {self.path.name}")
-        self._pyav = int(self._av.__version__.partition(".")[0])
         self._lock = threading.Lock()
         self._recent: dict[int, Any] = {}
         with self._naming_damage("its start"):
-            self._times, self._keyframes = self._read_index()
+            self.stamp = self._stamp()
+            self._times, self._keyframes, self.checksum = self._read_index()
+            if checksum not in (None, self.checksum):
+                raise self._changed()
             self._restart()
             first = next(self._frames, None)
         if first is None:
@@ -54,11 +64,19 @@ class Video:
         if self._seekable:  # A clip cut out of a longer one may open with frames that cannot show.
             self._times = sorted(time for time in self._times if time >= first.pts)
         self._recent[0], self._position = first, 0
-        self.time_base = self.stream.time_base
-        self.quarter_turns: int = round(first.rotation / 90) % 4
-        deep = max(component.bits for component in first.format.components) > 8
-        self.dtype: Any = np.dtype(np.uint16 if deep else np.uint8)
-        self.rgb_format = "rgb48le" if deep else "rgb24"
+        if first.colorspace not in colour.KNOWN_MATRICES and not colour.is_rgb(first.format):
+            raise DehazeError(
+                f"{self.path} has a colour matrix that FFmpeg cannot convert (number "
+                f"{first.colorspace} of H.273). Export it with BT.709 or BT.2020 colours."
+            )
+        self.time_base = fraction(self.stream.time_base)
+        self.pixel_aspect = fraction(self.stream.sample_aspect_ratio or 1)
+        self.track, self.track_tags = self.stream.index, dict(self.stream.metadata)
+        self.side_data = side_data_of(first)
+        self.orientation = Orientation.of(self.side_data)
+        self.full_circle: bool = is_full_circle(self.side_data) and not self.orientation.transposed
+        self._deep = colour.Sampling.of(first.format.name).bits > 8
+        self.dtype: Any = np.dtype(np.uint16 if self._deep else np.uint8)
         self._width, self._height = first.width, first.height
         self.shape = (len(self._times), *self[0].shape)
 
@@ -66,22 +84,13 @@ class Video:
         return len(self._times)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Video, (self.path,)
+        return Video, (self.path, self.checksum)
 
     def __getitem__(self, index: int | tuple[int]) -> np.ndarray:
         number = index[0] if isinstance(index, tuple) else index
-        with self._lock:  # A frame's converter is not thread-safe either.
-            frame = self._decoded(number)
-            # Before version 17, PyAV heeds a frame's matrix and range only if the two sides differ.
-            tags = {"src_color_range": frame.color_range, "dst_colorspace": RGB_MATRIX}
-            pixels = frame.to_ndarray(
-                format=self.rgb_format,
-                width=self._width,
-                height=self._height,
-                interpolation=EXACT_CONVERSION,
-                **(tags if self._pyav < 17 else {"threads": 1}),
-            )
-        return np.ascontiguousarray(np.rot90(pixels, self.quarter_turns))
+        with self.using(number) as frame, self._naming_damage(f"frame {number}"):
+            pixels = colour.to_rgb(frame, self._width, self._height, self._deep).to_ndarray()
+        return np.ascontiguousarray(self.orientation.upright(pixels))
 
     def block(self, block_id: tuple[int, ...]) -> np.ndarray:
         """One frame as a dask chunk."""
@@ -92,23 +101,42 @@ class Video:
         with self._lock:
             return self._decoded(number)
 
+    @contextmanager
+    def using(self, number: int) -> Iterator[Any]:
+        """The decoded frame, for this thread alone: converting one is not thread-safe."""
+        with self._lock:
+            yield self._decoded(number)
+
     def time_of(self, number: int) -> int | None:
         """When the frame is shown, in units of `time_base`, if the file says so."""
         return self._times[number] if self._seekable else None
 
     def open(self) -> Any:
-        """A new container of the file. Before version 19, PyAV refuses tags that are not UTF-8."""
-        options = {"metadata_errors": "replace"} if self._pyav < 19 else {}
-        return self._av.open(str(self.path), **options)
+        """A new container of the file."""
+        with self._naming_damage("its start"):
+            self._check_unchanged()
+            return open_input(self.path)
 
     def close(self) -> None:
         """Let go of the file."""
         self._container.close()
 
+    def _stamp(self) -> tuple[int, ...]:
+        status = self.path.stat()
+        return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+    def _check_unchanged(self) -> None:
+        """The index is of no use in another video. A file that was only touched is read on."""
+        if (stamp := self._stamp()) != self.stamp:
+            if self._read_index()[2] != self.checksum:
+                raise self._changed()
+            self.stamp = stamp
+
     def _decoded(self, number: int) -> Any:
         if number not in self._recent:
             with self._naming_damage(f"frame {number}"):
                 try:
+                    self._check_unchanged()
                     self._decode_up_to(number)
                 except BaseException:
                     self._position = len(self)  # so that the next reading starts afresh
@@ -161,13 +189,15 @@ class Video:
     def _video_stream(self, container: Any) -> Any:
         if (stream := container.streams.best("video")) is None:
             raise DehazeError(f"{self.path} holds no video stream. Choose a file with pictures.")
+        if stream.codec_context is None:
+            raise DehazeError(f"FFmpeg cannot decode the codec of {self.path}. Export it as H.264.")
         return stream
 
-    def _read_index(self) -> tuple[list[Any], list[int]]:
-        """The times of all frames and of the keyframes, found without decoding."""
+    def _read_index(self) -> tuple[list[Any], list[int], int]:
+        """The times of all frames and of the keyframes, and a checksum, found without decoding."""
         times: list[Any] = []
-        keyframes, end = [], 0.0
-        with self.open() as container:
+        keyframes, end, checksum = [], 0.0, 0
+        with open_input(self.path) as container:
             stream = self._video_stream(container)
             for packet in container.demux():
                 if packet.is_corrupt:
@@ -176,12 +206,16 @@ class Video:
                     end = max(end, float((time + (packet.duration or 0)) * packet.time_base))
                 if packet.stream is stream and packet.size and not packet.is_discard:
                     times.append(packet.pts)
+                    checksum = zlib.crc32(packet, checksum)
                     if packet.is_keyframe and packet.pts is not None:
                         keyframes.append(packet.pts)
             promised = (container.duration or 0) / self._av.time_base
         if end and end < promised - _SECONDS_MISSING_ALLOWED:
             raise self._damaged(f"it ends after {end:.1f} of {promised:.1f} seconds")
-        return times, sorted(keyframes)
+        return times, sorted(keyframes), checksum
+
+    def _changed(self) -> DehazeError:
+        return DehazeError(f"{self.path} has changed since it was opened. Open it again.")
 
     def _damaged(self, cause: str) -> DehazeError:
         return DehazeError(f"{self.path} is a damaged video: {cause}. Copy or export it again.")
@@ -190,7 +224,7 @@ class Video:
     def _naming_damage(self, place: str) -> Iterator[None]:
         try:
             yield
-        except (FileNotFoundError, PermissionError) as error:
+        except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
             raise DehazeError(f"Cannot open {self.path}: {error.strerror}.") from error
         except self._av.FFmpegError as error:
             raise self._damaged(f"{place} cannot be read ({error.strerror})") from error

@@ -1,25 +1,29 @@
 """Writing a video again with new pixels and all else as it was."""
 
-from collections.abc import Callable, Iterator
-from fractions import Fraction
+import errno
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from napari_dehaze.errors import DehazeError
-from napari_dehaze.io.video.reader import EXACT_CONVERSION, RGB_MATRIX, Video
+from napari_dehaze.errors import DehazeError, DehazeWarning
+from napari_dehaze.io.video import matroska, mp4, pictures, stock, tracks
+from napari_dehaze.io.video.containers import (
+    MUXERS,
+    describe,
+    is_cover,
+    is_matroska,
+    is_mp4,
+    trial,
+)
+from napari_dehaze.io.video.reader import Video
+from napari_dehaze.io.video.side_data import display_matrix
 
-VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi")
-
-# No B-frames: they come out a little darker or brighter than their neighbours, which is flicker.
-_ENCODERS = {
-    "h264": ("libx264", {"crf": "16", "bf": "0"}),
-    "hevc": ("libx265", {"crf": "18", "preset": "fast", "x265-params": "bframes=0:log-level=none"}),
-    "vp9": ("libvpx-vp9", {"crf": "22", "cpu-used": "4", "row-mt": "1"}),
-    "ffv1": ("ffv1", {}),
-}
-_BT709_MATRIX, _LIMITED_RANGE = 1, 1
+VIDEO_SUFFIXES = tuple(MUXERS)
+# FFmpeg writes these in the form that most players show. Any other needs QuickTime's list of keys.
+_PLAIN_TAGS = {"title", "artist", "album", "comment", "copyright", "date", "genre", "creation_time"}
 
 
 def check_video_target(target: Path) -> None:
@@ -32,153 +36,137 @@ def check_video_target(target: Path) -> None:
 
 
 def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> list[str]:
-    """Write `frames` with `video`'s timing, rotation, colours and sound. Says what was lost."""
+    """Write `frames` with all else that `video` has and the container takes. Says what was lost."""
     import av
 
-    lost: list[str] = []
-    with video.open() as source, av.open(str(target), "w") as output:
-        output.metadata.update(source.metadata)
-        if hasattr(source, "chapters"):
-            output.set_chapters(source.chapters())
-        elif "Chapters:" in _description(source):
-            lost.append("the chapters, which need a newer PyAV")
-        pictures = source.streams[video.stream.index]
-        encoder = _add_video_stream(output, video, pictures, lost)
-        carriers = {
-            stream.index: carry
-            for stream in (*source.streams.audio, *source.streams.subtitles)
-            if (carry := _add_carried_stream(output, stream, lost))
-        }
-        encoded = _encode(encoder, video, frames)
-        # A frame for each video packet met keeps the sound beside its pictures in the file.
-        for packet in source.demux():
-            if packet.stream is pictures:
-                output.mux(next(encoded, []))
-            elif carry := carriers.get(packet.stream.index):
-                output.mux(carry(packet))
-        for packets in encoded:
-            output.mux(packets)
-    return lost
+    marks: dict[str, int] = {}
+
+    def watched() -> Iterator[np.ndarray]:
+        size = video.decoded(0).width, video.decoded(0).height
+        for number, pixels in enumerate(frames):
+            with video.using(number) as frame:
+                for mark in stock.marks_of(frame):
+                    marks.setdefault(mark, number)
+                if (frame.width, frame.height) != size:
+                    marks["the changes of frame size"] = 0
+            yield pixels
+
+    try:
+        carried = _write(video, target, watched())
+        return stock.losses(video, target, marks, carried)
+    except av.FFmpegError as error:
+        # Our callers have words for these. A muxer's plain refusal looks like EPERM.
+        if isinstance(error, OSError | MemoryError) and error.errno != errno.EPERM:
+            raise
+        other = ".mp4" if target.suffix.lower() == ".mkv" else ".mkv"
+        raise DehazeError(
+            f"A track of {video.path} is damaged, or does not go into a {target.suffix} file "
+            f"({error.strerror}). End the output's name with {other}, or export the video again."
+        ) from error
 
 
-def _description(container: Any) -> str:
-    from av import logging
+def _write(video: Video, target: Path, frames: Iterator[np.ndarray]) -> list[int]:
+    """Gives the indices of the input's tracks that went in, in their new order."""
+    import av
 
-    level = logging.get_level()
-    logging.set_level(logging.INFO)  # FFmpeg gives it as log messages.
-    text = container.dumps_format()
-    logging.set_level(level)
-    return text
+    muxer = MUXERS[target.suffix.lower()]
+    with video.open() as source:
+        details, _ = describe(source)
+        original = source.streams[video.track]
+        field_order = pictures.field_order_of(video, details[original.index].field_order)
+        options = _muxer_options(muxer, source, video.path)
+        with av.open(str(target.absolute()), "w", muxer, container_options=options) as output:
+            _copy_tags(source, output)
+            carriers: dict[int, Any] = {}
+            for stream in source.streams:
+                if stream is original:
+                    encoder = carriers[stream.index] = _add_pictures(
+                        output, video, original, field_order
+                    )
+                elif carry := tracks.add_track(output, stream, video.path):
+                    carriers[stream.index] = carry
+                    if stream.type == "video" and not is_cover(stream):
+                        message = f"Only one video track of {video.path.name} is dehazed."
+                        message += " Another is copied as it is."
+                        warnings.warn(message, DehazeWarning, stacklevel=1)
+            has_boxes, track = is_mp4(output), encoder.id
+            languages = {each.id: each.language or "" for each in output.streams}
+            encoded = pictures.encode(encoder, video, frames, field_order)
+            # A frame for each video packet met keeps the sound beside its pictures in the file.
+            for packet in source.demux():
+                if packet.stream is original:
+                    output.mux(next(encoded, []))
+                elif carry := carriers.get(packet.stream.index):
+                    output.mux(carry(packet))
+            for packets in encoded:
+                output.mux(packets)
+
+        carried = list(carriers)
+        if has_boxes and is_mp4(source):
+            rest = [
+                stream
+                for stream in source.streams
+                if stream.index not in carriers
+                and not stock.stands_for_a_tag(stream, details[stream.index])
+            ]
+            lacking = [stream.id for stream in rest if not is_cover(stream)]
+            mp4.complete(target, track, video.side_data, video.path, lacking, languages)
+            carried += [stream.index for stream in rest]
+        elif has_boxes:
+            mp4.complete(target, track, video.side_data, _translation(video, "mp4"), [], languages)
+        elif muxer != "avi":
+            translation = _translation(video, "matroska")
+            matroska.complete(target, video.side_data, translation, video.pixel_aspect, field_order)
+    return carried
 
 
-def _add_video_stream(output: Any, video: Video, original: Any, lost: list[str]) -> Any:
-    first = video.decoded(0)
-    codec = original.codec_context.codec.canonical_name
-    if codec not in _ENCODERS or _ENCODERS[codec][0] not in output.supported_codecs:
-        codec = "h264" if "libx264" in output.supported_codecs else "vp9"
-    name, options = _ENCODERS[codec]
-    rate = original.average_rate or original.guessed_rate
-    is_avi = output.format.name == "avi"  # It has a slot for each tick.
-    time_base = 1 / (original.guessed_rate or rate) if is_avi else original.time_base
-    stream = output.add_stream(name, rate, options, time_base=time_base)
-    stream.metadata.update(original.metadata)
+def _muxer_options(muxer: str, source: Any, path: Path) -> dict[str, str]:
+    if muxer not in ("mp4", "mov"):
+        return {} if muxer == "avi" else {"write_crc32": "0"}  # The header is added to afterwards.
+    options = {"use_stream_ids_as_track_ids": "1"}
+    if is_mp4(source):  # Tracks that are copied whole count their edits in the input's ticks.
+        options["movie_timescale"] = str(mp4.movie_timescale(path))
+    elif not _PLAIN_TAGS.issuperset(map(str.lower, tracks.tags_of(source))):
+        options["movflags"] = "use_metadata_tags"
+    return options
 
-    context = stream.codec_context
-    can_tag = hasattr(stream, "set_display_matrix")
-    turned = video.quarter_turns % 2 and not can_tag
-    context.width, context.height = (first.width, first.height)[:: -1 if turned else 1]
-    context.pix_fmt = _pixel_format(first, context.codec, deep=video.dtype != np.uint8)
-    context.thread_type = "AUTO"
-    tags = first if hasattr(first, "color_trc") else original.codec_context
-    context.color_primaries, context.color_trc = tags.color_primaries, tags.color_trc
-    context.colorspace, context.color_range = first.colorspace, first.color_range
-    if first.colorspace == RGB_MATRIX and not context.format.is_rgb:
-        context.colorspace, context.color_range = _BT709_MATRIX, _LIMITED_RANGE
-    if aspect := original.sample_aspect_ratio:
-        context.sample_aspect_ratio = 1 / aspect if turned else aspect
-    matrix = first.side_data.get("DISPLAYMATRIX")
-    if matrix is not None and not can_tag:
-        lost.append("the orientation tag, which needs a newer PyAV (the frames are turned instead)")
-    elif matrix is not None:
-        stream.set_display_matrix(np.frombuffer(matrix, np.int32).tolist())
-        if is_avi:
-            lost.append("the rotation, which AVI cannot hold")
-    if any(component.is_alpha for component in first.format.components):
-        lost.append("transparency")
+
+def _copy_tags(source: Any, output: Any) -> None:
+    tags = tracks.tags_of(source)
+    if is_matroska(source) and not is_matroska(output):  # Matroska's are in capitals.
+        tags = {key.lower(): value for key, value in tags.items()}
+    if output.format.name == "avi" and "creation_time" in tags:
+        tags.setdefault("date", tags["creation_time"])
+    if is_mp4(output) and "location" in tags:  # FFmpeg's own box for it rounds the degrees.
+        tags.setdefault("com.apple.quicktime.location.ISO6709", tags["location"])
+    output.metadata.update(tags)
+    if hasattr(source, "chapters"):
+        output.set_chapters(source.chapters())
+
+
+def _add_pictures(output: Any, video: Video, original: Any, field_order: str | None) -> Any:
+    stream = pictures.add_pictures(output, video, original, field_order)
+    tracks.label(stream, original)
+    if is_matroska(output):
+        titles = [stream.metadata.pop(key) for key in ("TITLE", "title") if key in stream.metadata]
+        stream.metadata["title"] = "".join(titles[-1:]) + matroska.ROOM
+        if hasattr(stream, "set_display_matrix"):
+            stream.set_display_matrix(display_matrix(video.side_data))
     return stream
 
 
-def _pixel_format(frame: Any, codec: Any, deep: bool) -> str:
-    """The frame's own format if the encoder takes it, or else the usual one of its depth."""
-    odd = (frame.width % 2 or frame.height % 2) and codec.name != "ffv1"  # Others need even sides.
-    if not odd and frame.format.name in {each.name for each in codec.video_formats}:
-        return frame.format.name
-    return ("yuv444p" if odd else "yuv420p") + ("10le" if deep else "")
+def _translation(video: Video, muxer: str) -> bytes:
+    """The first frame as FFmpeg copies it into another container, with its 360° data and the like.
 
+    PyAV passes those on only to a track that keeps its codec and is not encoded again.
+    """
 
-def _encode(stream: Any, video: Video, frames: Iterator[np.ndarray]) -> Iterator[list[Any]]:
-    """Each frame's packets, and then those that the encoder held back."""
-    from av import VideoFrame
+    def fill(output: Any) -> None:
+        with video.open() as source:
+            stream = source.streams[video.track]
+            copy = output.add_stream_from_template(stream, opaque=True)
+            packet = next(source.demux(stream))
+            packet.stream, packet.pts, packet.dts = copy, 0, 0
+            output.mux(packet)
 
-    context = stream.codec_context
-    step = max(1, round(1 / (context.framerate * context.time_base)))
-    durations: dict[int, int] = {}  # Encoders forget them, and the last frame would be cut short.
-
-    def ticks(count: int) -> int:
-        return round(Fraction(count) * video.time_base / context.time_base)
-
-    def timed(packets: list[Any]) -> list[Any]:
-        for packet in packets:
-            packet.duration = durations.pop(packet.pts, step)
-        return packets
-
-    time, turns = None, video.quarter_turns if hasattr(stream, "set_display_matrix") else 0
-    for number, pixels in enumerate(frames):
-        original = video.decoded(number)
-        stored = np.ascontiguousarray(np.rot90(pixels, -turns))
-        frame = VideoFrame.from_ndarray(stored, format=video.rgb_format)
-        # The conversion follows these tags, which cover more matrices than its arguments do.
-        frame.colorspace = context.colorspace
-        frame = frame.reformat(
-            format=context.pix_fmt,
-            src_colorspace=RGB_MATRIX,
-            dst_color_range=context.color_range,
-            interpolation=EXACT_CONVERSION,
-        )
-        given = video.time_of(number)
-        if given is None:
-            time = 0 if time is None else time + step
-        else:
-            time = ticks(given) if time is None else max(ticks(given), time + 1)
-        frame.pts, frame.time_base = time, context.time_base
-        durations[time] = ticks(original.duration) or step
-        yield timed(stream.encode(frame))
-    yield timed(stream.encode())
-
-
-def _add_carried_stream(output: Any, stream: Any, lost: list[str]) -> Callable[[Any], Any] | None:
-    """Add a sound or subtitle stream, and return what turns its packets into the output's."""
-    context = stream.codec_context
-    if context is not None and context.name in output.supported_codecs:
-        copy = output.add_stream_from_template(stream)
-        copy.metadata.update(stream.metadata)
-
-        def copied(packet: Any) -> list[Any]:
-            packet.stream = copy
-            return [packet] if packet.size else []
-
-        return copied
-
-    if stream.type != "audio" or context is None:
-        lost.append(f"one {stream.type} track, which this format cannot hold")
-        return None
-    name, rate = ("aac", context.rate) if "aac" in output.supported_codecs else ("libopus", 48000)
-    lost.append(f"some quality of the sound, which this format needs encoded with {name}")
-    sound = output.add_stream(name, rate, layout=f"{context.channels}c")
-    sound.metadata.update(stream.metadata)
-
-    def encoded_again(packet: Any) -> list[Any]:
-        frames = packet.decode() + ([] if packet.size else [None])
-        return [encoded for frame in frames for encoded in sound.encode(frame)]
-
-    return encoded_again
+    return trial(muxer, fill, strict="experimental")
