@@ -130,3 +130,33 @@ def test_that_zarr_has_no_mark_for_no_data_is_said(tmp_path, capsys):
     tifffile.imwrite(tmp_path / "in.tif", pixels, extratags=[(42113, "s", 0, "0", True)])
     assert run(tmp_path / "in.tif", "-o", tmp_path / "out.zarr") == 0
     assert "no-data" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("is_ome", [True, False])
+@pytest.mark.parametrize("wanted", [".zarr", ".tif"])
+def test_every_series_of_a_tiled_tiff_is_dehazed(tmp_path, wanted, is_ome):
+    pictures = [street()[:70, :90], street()]
+    with tifffile.TiffWriter(tmp_path / "in.tif", bigtiff=True, ome=is_ome) as file:
+        for picture in pictures:
+            file.write(picture, tile=(32, 32), subifds=1)
+            file.write(picture[::2, ::2], tile=(32, 32), subfiletype=1)
+    target = tmp_path / f"out{wanted}"
+    facts = dehaze_chunked(Job(tmp_path / "in.tif", target), Options(Settings()), Edits())
+    assert (facts["images"], facts["notes"]) == (2, [])
+    if wanted == ".zarr":
+        written = [levels_of(target / name) for name in "01"]
+    else:
+        with tifffile.TiffFile(target) as file:
+            written = [[level.asarray() for level in series.levels] for series in file.series]
+    for (full, half), picture in zip(written, pictures, strict=True):
+        np.testing.assert_array_equal(full, dehaze(picture).image)
+        assert half.shape == picture[::2, ::2].shape
+
+
+def test_scale_and_offset_go_from_zarr_to_tiff_and_back(tmp_path, capsys):
+    pixels, scaling = street() * np.uint16(30) + 1000, {"scale_factor": 1e-4, "add_offset": -0.1}
+    zarr.create_array(tmp_path / "a.zarr", data=pixels, attributes=scaling)
+    assert run(tmp_path / "a.zarr", "-o", tmp_path / "b.tif") == 0
+    assert run(tmp_path / "b.tif", "-o", tmp_path / "c.zarr") == 0
+    assert zarr.open_array(tmp_path / "c.zarr/0").attrs.asdict() == scaling
+    assert "note" not in capsys.readouterr().err

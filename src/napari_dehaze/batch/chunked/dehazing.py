@@ -11,7 +11,10 @@ from napari_dehaze.batch.summaries import facts_of
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io.chunks import Pyramid
+from napari_dehaze.io.zarr.headers import Shown
 from napari_dehaze.scale import StackResult, dehaze_levels
+
+ESTIMATING_SHARE = 0.3  # Of a job's progress.
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,11 @@ class Dehazed:
     shown: Pyramid
     results: list[StackResult]
     levels: list[Any]
+
+    @property
+    def output(self) -> Shown:
+        image = replace(self.source.image, levels=self.levels)
+        return image, self.source.header, self.results[0].value_range
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -48,7 +56,7 @@ def dehazed(
         # As the viewer does with these files.
         edits, quick = corrections.edits(), source.is_streamed
         if source.stored:
-            stated = source.stored.stated
+            stated = source.header.stated if source.stored.states_values else {}
         elif layout.channel_axis != source.header.layout().channel_axis:
             stated = {}
     settings = options.settings.completed(stated)

@@ -7,10 +7,11 @@ from typing import Any
 import dask.array as da
 
 from napari_dehaze.image.layout import ChannelAxis
+from napari_dehaze.io import memory
 from napari_dehaze.io.chunks import Pyramid
 from napari_dehaze.io.computing import check_workers_see
-from napari_dehaze.io.header import Header, stated_geometry
-from napari_dehaze.io.images import read_header, read_image
+from napari_dehaze.io.header import Header
+from napari_dehaze.io.images import read_further, read_image
 from napari_dehaze.io.tiff import tiled
 from napari_dehaze.io.zarr import headers
 from napari_dehaze.io.zarr.images import Place
@@ -33,21 +34,29 @@ def from_store(stock: Stock, place: Place, for_tiff: bool, channel_axis: Channel
     check_workers_see(stock.root)
     stored = open_image(stock, place, channel_axis)
     image, header = headers.described(stored, for_tiff)
-    stated = stored.stated | stated_geometry(header.axes, header.spacing)
-    if stored.is_ome:  # OME-Zarr's channels are all bands.
+    stated = header.stated
+    stated.pop("alpha", None)  # A plain array does not say what a fourth channel is.
+    if headers.has_bands(stored):
         stated["alpha"] = False
     return Source(image, header, stated, stored=stored)
 
 
-def from_file(path: Path, channel_axis: ChannelAxis) -> Source:
-    if is_streamed := tiled.is_tiled(path):
+def from_file(
+    path: Path, described: list[Header], is_tiled: bool, index: int, channel_axis: ChannelAxis
+) -> Source:
+    """One of the images that `tiled.headers_of` has described."""
+    header = described[index]
+    if is_tiled and (levels := tiled.open_levels(path, described, index)):
         check_workers_see(path)
-        header, levels = read_header(path), tiled.open_tiled(path).levels
-        header = replace(header, dropped=tuple(x for x in header.dropped if "pyramid" not in x))
+        image = tiled.pyramid_of(levels, header, channel_axis)
+        return Source(image, tiled.with_levels(header, levels), header.stated)
+    if len(described) > 1 and not header.mask_file:
+        memory.refuse_oversized(header)
+        pixels = read_further(path, index)
     else:
-        pixels, header = read_image(path)
-        layout = header.layout(channel_axis)
-        blocks = (*(1 for _ in layout.leading), 2048, 2048, -1)
-        levels = [layout.from_frames(da.from_array(layout.to_frames(pixels), blocks, name=False))]
-    image = tiled.pyramid_of(levels, header, channel_axis)
-    return Source(image, header, header.stated, is_streamed)
+        pixels = read_image(path).pixels
+        header = replace(header, shape=pixels.shape, dtype=pixels.dtype)
+    layout = header.layout(channel_axis)
+    blocks = (*(1 for _ in layout.leading), 2048, 2048, -1)
+    level = layout.from_frames(da.from_array(layout.to_frames(pixels), blocks, name=False))
+    return Source(tiled.pyramid_of([level], header, channel_axis), header, header.stated, False)

@@ -1,16 +1,16 @@
 """Writing an image or its maps as tiled BigTIFF, as new OME-Zarr, or as a store's mirror."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from napari_dehaze.batch.chunked.inputs import Source
-from napari_dehaze.batch.jobs import Job
+from napari_dehaze.batch.chunked.dehazing import Dehazed
+from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.summaries import sheet_of
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.result import FrameResult
@@ -23,6 +23,7 @@ from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import header_for, write_image
 from napari_dehaze.io.tiff import tiled
 from napari_dehaze.io.zarr import headers
+from napari_dehaze.io.zarr.reader import ZarrPyramid
 from napari_dehaze.scale import StackResult
 
 _SHEET_SIZE = 2000
@@ -37,18 +38,34 @@ def new_store(path: Path, overwrite: bool) -> Iterator[Path]:
         yield partial.absolute()
 
 
-def write_alone(
-    path: Path, source: Source, levels: list[Any], result: StackResult, overwrite: bool
+def write_images(
+    path: Path, images: Iterable[headers.Shown], described: list[Header], options: Options
 ) -> list[str]:
-    """Write one image as a file or store of its own. Gives what is lost."""
-    image, header, stored = replace(source.image, levels=levels), source.header, source.stored
-    if stored is None:
-        return _write(path, image, header, result, result.value_range, overwrite)
+    """Write a file's images, each as it comes, or one of a store's. Gives what is lost."""
+    workers, lost = options.settings["workers"], []
+    if format_named(path) == "Zarr":
+        with new_store(path, options.overwrite) as partial:
+            return headers.write_images(partial, images, len(described), workers)
+
+    def levels() -> Iterator[list[Any]]:
+        for image, header, _ in images:
+            lost.extend(header_for(path, header)[1])
+            yield image.levels
+
+    fitted = [header_for(path, header)[0] for header in described]
+    with atomic.writing(path, options.overwrite) as partial:
+        tiled.write_series(partial, levels(), fitted, workers)
+    return list(dict.fromkeys(lost))
+
+
+def write_apart(path: Path, done: Dehazed, options: Options) -> list[str]:
+    """Write an image of a store as a TIFF, or a plain array as OME-Zarr. Gives what is lost."""
+    stored, header = cast(ZarrPyramid, done.source.stored), done.source.header
     if format_named(path) == "TIFF":
-        lost = _write(path, image, header, result, result.value_range, overwrite)
+        lost = write_images(path, [done.output], [header], options)
         return [*lost, *headers.lost_in_tiff(stored, header)]
-    with new_store(path, overwrite) as partial:
-        return headers.write_as_ome(partial, stored, levels, result.settings["workers"])
+    with new_store(path, options.overwrite) as partial:
+        return headers.write_as_ome(partial, stored, done.levels, options.settings["workers"])
 
 
 def write_maps(
@@ -65,32 +82,20 @@ def write_maps(
         else:
             values = image.with_axes(image.map_axes, levels)
             like = header.for_map(levels[0], image.channel_axis)
+        workers = results[0].settings["workers"]
+        if format_named(path) == "TIFF":
+            with atomic.writing(path, overwrite) as partial:
+                tiled.write_tiled(partial, levels, header_for(path, like)[0], workers)
+            continue
         is_picture = name in results[0].timeline.method.pictures
         limits = results[0].value_range if is_picture else (0, 1)
-        _write(path, values, like, results[0], limits, overwrite)
+        with new_store(path, overwrite) as partial:
+            headers.write_images(partial, [(values, like, limits)], 1, workers)
 
 
 def map_levels(name: str, results: list[StackResult]) -> list[Any]:
     levels = [getattr(result, name) for result in results]
     return [level * np.uint8(255) for level in levels] if name == "sky_mask" else levels
-
-
-def _write(
-    path: Path,
-    image: Pyramid,
-    header: Header,
-    result: StackResult,
-    limits: tuple[float, float],
-    overwrite: bool,
-) -> list[str]:
-    workers = result.settings["workers"]
-    if format_named(path) == "TIFF":
-        header, lost = header_for(path, header)
-        with atomic.writing(path, overwrite) as partial:
-            tiled.write_tiled(partial, image.levels, header, workers)
-        return lost
-    with new_store(path, overwrite) as partial:
-        return headers.write_with_header(partial, image, header, limits, workers)
 
 
 def _sheet(image: Pyramid, result: StackResult) -> np.ndarray:

@@ -1,7 +1,9 @@
 """Reading and writing TIFF files a few tiles at a time."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from napari_dehaze.io.chunks import Pyramid, in_blocks
 from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_header
-from napari_dehaze.io.tiff import writer
+from napari_dehaze.io.tiff import overviews, reader, writer
 
 _TILE = 512
 _BYTES_WORTH_STREAMING = 2**30
@@ -25,32 +27,55 @@ def is_tiled(path: str | Path) -> bool:
         if format_of(Path(path)) != "TIFF":
             return False
         with TiffFile(path) as file:
-            series = file.series[0]
-            return (
+            is_large = any(
                 (file.is_bigtiff and series.keyframe.is_tiled)
-                or len(_levels_in(file)) > 1
+                or len(_levels_in(file, number)) > 1
                 or series.nbytes > _BYTES_WORTH_STREAMING
-            ) and _is_stored_as_shown(series, read_header(path))
+                for number, series in enumerate(file.series)
+            )
+        return is_large and _levels_of(Path(path), [read_header(path)], 0) is not None
     except Exception:  # Reading it the ordinary way will say what is wrong.
         return False
 
 
+def headers_of(path: Path) -> tuple[list[Header], int]:
+    """Of every image in a file, and which is the main one; only that if another is unreadable."""
+    header = read_header(path)
+    if header.further_images and header.format == "TIFF":
+        with suppress(Exception):  # The main one's header notes that the others are lost.
+            headers, main = reader.read_headers(path)
+            headers[main] = header
+            note = reader.further_images(header.further_images)
+            return [each.without_notes(note) for each in headers], main
+    return [header], 0
+
+
 def open_tiled(path: str | Path) -> Pyramid:
     """Every level of a TIFF for which `is_tiled` holds, with the axes of its header."""
+    header = read_header(path)
+    return pyramid_of(open_levels(Path(path), [header], 0), header)
+
+
+def open_levels(path: Path, headers: list[Header], index: int) -> list[Any]:
+    """One image's levels as dask arrays; none if only the full reader can make pixels of it."""
     import dask.array as da
 
-    path = Path(path).absolute()
-    header = read_header(path)
-    with TiffFile(path) as file:
-        axes, places = file.series[0].axes, _levels_in(file)
+    axes, places = _levels_of(path, headers, index) or ("YX", [])
     channel_axis = next((axes.index(letter) for letter in "SC" if letter in axes), None)
     levels = [
-        in_blocks(_Level(path, *place), str(path), axes.index("Y"), channel_axis)
+        in_blocks(_Level(path.absolute(), *place), str(path), axes.index("Y"), channel_axis)
         for place in places
     ]
-    if "S" in axes:
-        levels = [da.moveaxis(level, axes.index("S"), -1) for level in levels]
-    return pyramid_of(levels, header)
+    return [da.moveaxis(x, axes.index("S"), -1) for x in levels] if "S" in axes else levels
+
+
+def with_levels(header: Header, levels: list[Any]) -> Header:
+    """The header of an image that is written with these levels, and so has not lost them."""
+    rows = header.axes.index("Y")
+    kept = {level.shape[rows : rows + 2] for level in levels}
+    others = [f"a smaller image of {w}×{h}" for h, w in header.overviews if (h, w) not in kept]
+    header = header.without_notes(overviews.DROPPED)
+    return replace(header, dropped=(*header.dropped, *others))
 
 
 def pyramid_of(levels: list[Any], header: Header, channel_axis: ChannelAxis = "auto") -> Pyramid:
@@ -80,20 +105,22 @@ def header_of(image: Pyramid) -> Header:
 
 def write_tiled(path: Path, levels: list[Any], header: Header, workers: int | str) -> None:
     """Write dask arrays, the first of which `header` describes, as one tiled BigTIFF."""
-    shares = np.cumsum([0] + [level.size for level in levels]) / sum(each.size for each in levels)
-    largest, *smaller = (
-        _tiles(level, header.axes.index("Y"), workers, shares[number : number + 2])
-        for number, level in enumerate(levels)
-    )
-    writer.write(
-        path,
-        largest,
-        header,
-        tile=(_TILE, _TILE),
-        smaller_levels=[
-            (tiles, each.shape) for tiles, each in zip(smaller, levels[1:], strict=True)
-        ],
-    )
+    write_series(path, [levels], [header], workers)
+
+
+def write_series(
+    path: Path, images: Iterable[list[Any]], headers: list[Header], workers: int | str
+) -> None:
+    """Write the levels of several images, each as it comes."""
+    with writer._File.at(path, headers, is_tiled=True) as file:
+        for levels, header in zip(images, headers, strict=True):
+            shares = np.cumsum([0] + [level.size for level in levels]) / sum(x.size for x in levels)
+            largest, *smaller = (
+                _tiles(level, header.axes.index("Y"), workers, shares[number : number + 2])
+                for number, level in enumerate(levels)
+            )
+            shapes = (level.shape for level in levels[1:])
+            file.add(largest, header, (_TILE, _TILE), list(zip(smaller, shapes, strict=True)))
 
 
 def _tiles(level: Any, row_axis: int, workers: int | str, span: Any) -> Iterator[np.ndarray]:
@@ -117,17 +144,37 @@ def _tiles(level: Any, row_axis: int, workers: int | str, span: Any) -> Iterator
         del band
 
 
-def _levels_in(file: TiffFile) -> list[tuple[int, int]]:
-    """The series and level of the image and each overview, the largest first.
+def _levels_of(
+    path: Path, headers: list[Header], index: int
+) -> tuple[str, list[tuple[int, int]]] | None:
+    """An image's axes as stored and where its levels are, if it is one series stored as shown."""
+    header = headers[index]
+    with TiffFile(path) as file:
+        pages = [series.keyframe for series in file.series]
+        numbers = [n for n, page in enumerate(pages) if not page.is_mask and not page.is_reduced]
+        if header.ome_xml:
+            number = header.ome_image
+        elif len(numbers) != header.further_images + 1:
+            return None
+        elif len(numbers) == len(headers):
+            number = numbers[index]
+        else:  # Only the main image is described.
+            number = max(numbers, key=lambda each: file.series[each].size)
+        series = file.series[number]
+        is_plain = _is_stored_as_shown(series, header)
+        return (series.axes, _levels_in(file, number)) if is_plain else None
+
+
+def _levels_in(file: TiffFile, image: int) -> list[tuple[int, int]]:
+    """The series and level of an image and of each overview, the largest first.
 
     tifffile joins only those that shrink by steps of 2, 3 or 4, and GDAL's may take any.
     """
-    main = file.series[0]
     sizes = {
         (number, level): each.size
         for number, series in enumerate(file.series)
         for level, each in enumerate(series.levels)
-        if not number or _is_overview(each, main)
+        if number == image or (number and not image and _is_overview(each, file.series[0]))
     }
     return sorted(sizes, key=lambda place: -sizes[place])
 
@@ -156,6 +203,7 @@ def _is_stored_as_shown(series: Any, header: Header) -> bool:
         and page.tags.valueof(274, 1) == 1
         and np.max(page.bitspersample) >= 8
         and not header.premultiplied
+        and not header.converted
         and EXTRASAMPLE.UNASSALPHA not in page.extrasamples[:-1]
         and sorted(series.shape) == sorted(header.shape)
     )

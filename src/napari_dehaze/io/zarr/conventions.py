@@ -10,6 +10,7 @@ from napari_dehaze.image.layout import ChannelAxis
 from napari_dehaze.io.zarr.stock import Node
 
 NODATA_KEYS = ("_FillValue", "missing_value", "nodata")
+SCALING_KEYS = ("scale_factor", "add_offset")
 _NAMES = {
     "c": "c ch channel channels band bands s sample samples rgb rgba color colour wavelength",
     "t": "t time frame frames",
@@ -40,11 +41,15 @@ def nodata_of(array: Node) -> float | None:
     return next((mark for mark in marks if mark is not None), unwritten)
 
 
-def black_level_of(array: Node) -> float | None:
-    """The stored value that the array's scale and offset turn into zero."""
-    scale = _number(array.attributes.get("scale_factor", 1))
-    offset = _number(array.attributes.get("add_offset"))
-    return round(-offset / scale, 6) if offset and scale and scale > 0 else None
+def scaling_of(array: Node) -> tuple[float, float] | None:
+    """The scale and offset that turn a stored value into a measurement."""
+    scale, offset = (_number(array.attributes.get(key)) for key in SCALING_KEYS)
+    return None if scale == 0 or scale is offset is None else (scale or 1.0, offset or 0.0)
+
+
+def names_bands(array: Node) -> bool:
+    """Whether its channels are called bands, so that a fourth is no alpha."""
+    return any(name.lower() in ("band", "bands", "wavelength") for name in array.dimension_names)
 
 
 def _number(value: Any) -> float | None:

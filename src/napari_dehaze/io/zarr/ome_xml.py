@@ -38,7 +38,9 @@ def for_zarr(xml: str | bytes, numbers: list[int]) -> str:
     root.set("xmlns", namespace.strip("{}"))
     root.attrib.pop("UUID", None)
     images = root.findall("Image")
-    kept = [images[number] for number in numbers]
+    # A TIFF's series are those that have planes.
+    series = [image for image in images if image.find("Pixels/TiffData") is not None] or images
+    kept = [series[number] for number in numbers]
     # A collection would refer to the images that are gone.
     gone = ("Image", *_COLLECTIONS) if len(kept) < len(images) else ()
     root[:] = [element for element in root if element in kept or element.tag not in gone]

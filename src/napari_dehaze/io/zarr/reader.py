@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -12,7 +12,7 @@ from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io.chunks import Pyramid, in_blocks
 from napari_dehaze.io.zarr import conventions
 from napari_dehaze.io.zarr.images import Place, levels_of, multiscales_of, only_image_in
-from napari_dehaze.io.zarr.stock import Stock
+from napari_dehaze.io.zarr.stock import Node, Stock
 
 UNIT_SYMBOLS = {
     "picometer": "pm",
@@ -50,14 +50,14 @@ class ZarrPyramid(Pyramid):
         return self.arrays != (self.place.node,)
 
     @property
-    def stated(self) -> dict[str, float]:
-        """The settings that follow from the first level's marks, scale and offset."""
-        array: Any = self.stock.node(self.arrays[0])
-        stated = {
-            "nodata": conventions.nodata_of(array),
-            "black_level": conventions.black_level_of(array),
-        }
-        return {name: value for name, value in stated.items() if value is not None}
+    def array(self) -> Node:
+        """The first level, whose marks, scale and offset count for all."""
+        return cast(Node, self.stock.node(self.arrays[0]))
+
+    @property
+    def states_values(self) -> bool:
+        marks = conventions.nodata_of(self.array), conventions.scaling_of(self.array)
+        return marks != (None, None)
 
     def per_channel(self, key: str) -> tuple[str, ...]:
         """Each channel's "label" or "color". Nothing, unless every channel has one."""

@@ -125,7 +125,7 @@ def _image_at(path: str | Path) -> Path:
 
 def _stating_values(image: Pyramid) -> Header | None:
     """A header for a store that marks missing data or has an offset, so that the dock heeds it."""
-    if not getattr(image, "stated", None):
+    if not getattr(image, "states_values", False):
         return None
     from napari_dehaze.io.zarr.headers import described
 
