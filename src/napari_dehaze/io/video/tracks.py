@@ -34,7 +34,8 @@ def label(stream: Any, original: Any) -> None:
     stream.metadata.update(tags_of(original))
     stream.disposition = original.disposition.value
     if is_mp4(stream.container):
-        stream.id = original.id if is_mp4(original.container) else original.index + 1
+        has_number = is_mp4(original.container) and original.id > 0
+        stream.id = original.id if has_number else original.index + 1
 
 
 def add_track(output: Any, stream: Any, path: Path) -> Carrier | None:
