@@ -149,6 +149,17 @@ def test_every_series_is_dehazed(flavour):
     assert "2 further image(s) in the file" in batch(["in/a.tif"], "b.png")[0].notes
 
 
+@pytest.mark.parametrize("step", [1, 2], ids=["named", "half the size"])
+def test_series_are_taken_neither_for_frames_nor_for_levels(step):
+    images = [RGB, hazy_picture(96 // step, 128 // step, 1)]
+    with tifffile.TiffWriter("in/a.tif") as file:
+        for name, image in zip("ab", images, strict=True):
+            file.write(image, metadata={"Name": name} if step == 1 else None)
+    assert batch()[0].notes == ()
+    for number, image in enumerate(images):
+        assert np.array_equal(tifffile.imread("out/a.tif", series=number), dehaze(image).image)
+
+
 def test_an_unforeseen_failure_says_what_to_do():
     outcome = failure(Job(Path("a.png"), Path("b.png")), KeyError("x"))
     assert "Try another method" in outcome.message

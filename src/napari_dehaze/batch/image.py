@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -93,7 +94,7 @@ def _write_series(job: Job, options: Options, dehazed: np.ndarray) -> list[str]:
             if index == main:
                 yield dehazed
                 continue
-            pixels = images.read_further(job.source, index)
+            pixels = next(others)
             try:
                 is_alike = header.axes == headers[main].axes
                 pixels = _dehazed(
@@ -103,7 +104,8 @@ def _write_series(job: Job, options: Options, dehazed: np.ndarray) -> list[str]:
                 warnings.warn(f"Image {index + 1} is left as it was: {error}", DehazeWarning, 2)
             yield pixels
 
-    return images.write_images(job.target, each(), headers, options.overwrite)
+    with closing(images.read_others(job.source)) as others:
+        return images.write_images(job.target, each(), headers, options.overwrite)
 
 
 def _dehazed(pixels: np.ndarray, header: Header, options: Options) -> np.ndarray:

@@ -105,14 +105,6 @@ def fit_header(source: Header, format: str) -> tuple[Header, list[str]]:
     return fitted, list(dict.fromkeys(lost))
 
 
-def lost_in_arrays(source: Header) -> list[str]:
-    """What a store of bare arrays and their scale, such as Zarr, loses of an image."""
-    names = METADATA_NAMES | {"cicp": "the colour space", "iptc": "IPTC"}
-    names |= {"comments": "the comments", "texts": "the captions"}
-    lost = [x for key, x in names.items() if key not in ("dpi", "spacing") and getattr(source, key)]
-    return [*source.dropped, *source.native, *lost, *[NODATA_MARK] * (source.nodata is not None)]
-
-
 def _translated(source: Header, format: str) -> tuple[Header, list[str]]:
     """The header with colour space and captions in forms that `format` has, and what is left."""
     lost, icc, packet = [], source.icc, source.xmp

@@ -1,7 +1,7 @@
 """Image files in and out, with their metadata."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -72,6 +72,12 @@ def read_further(path: Path, index: int) -> np.ndarray:
     """One of the images that `read_headers` describes."""
     with _reading(path):
         return _codec("TIFF").read_one(path, index)
+
+
+def read_others(path: Path) -> Generator[np.ndarray, None, None]:
+    """In turn, the images that `read_headers` describes and `read_image` does not give."""
+    with _reading(path):
+        yield from _codec("TIFF").read_others(path)
 
 
 def write_image(

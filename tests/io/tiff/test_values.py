@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 from image_files import difference, hazy_picture
+from PIL import Image
 
 from napari_dehaze.io.images import read_header, read_image, write_image
 
@@ -44,6 +45,13 @@ def test_measurements_stay_so_and_keep_their_lut(tmp_path, values, lut, options)
         assert np.array_equal(file.asarray(), values)
     if values.ndim == 2:
         assert "the display LUT" in write_image(tmp_path / "b.png", pixels, header)
+
+
+@pytest.mark.parametrize("count", [16, 64, 256])
+def test_a_photographs_own_palette_is_its_colours(tmp_path, count):
+    picture = Image.fromarray(RGB).quantize(count)
+    picture.save(tmp_path / "a.tif")
+    assert np.array_equal(read_image(tmp_path / "a.tif").pixels, picture.convert("RGB"))
 
 
 def test_a_palettes_no_data_is_transparent(tmp_path):

@@ -20,9 +20,11 @@ def palette_of(page: Any) -> np.ndarray:
 
 def is_ramp(palette: np.ndarray) -> bool:
     """Whether it runs smoothly from entry to entry, as no photograph's own palette does."""
-    bends = np.abs(np.diff(palette.astype(int), 2, axis=0)).max(axis=1, initial=0)
-    is_rich = len(np.unique(palette, axis=0)) >= _FEWEST_IN_RAMP
-    return is_rich and bool(np.percentile(bends, 90) <= _ROUGHEST_RAMP)
+    if len(np.unique(palette, axis=0)) < _FEWEST_IN_RAMP:
+        return False
+    used = palette[np.diff(palette, axis=0, prepend=palette[:1]).any(axis=1)]  # less its padding
+    bends = np.abs(np.diff(used.astype(int), 2, axis=0)).max(axis=1)
+    return bool(np.percentile(bends, 75) <= _ROUGHEST_RAMP)
 
 
 def has_headroom(page: Any) -> bool:

@@ -1,6 +1,7 @@
 """The OME-XML of an OME-TIFF."""
 
 import uuid
+from functools import lru_cache
 from typing import Any
 from xml.etree import ElementTree
 
@@ -60,7 +61,8 @@ def new_metadata(header: Header) -> dict[str, Any]:
 def for_one_file(xml: str, images: list[int]) -> bytes:
     """The same metadata, for a new file that holds the planes of these images in order."""
     root = ElementTree.fromstring(xml)
-    kept = [_stored_images(root)[index] for index in images]
+    stored = _stored_images(root)
+    kept = [stored[index] for index in images]
     absent = [image for image in root.findall("{*}Image") if image not in kept]
     absent_ids = {image.get("ID") for image in absent}
     for parent in list(root.iter()):
@@ -104,5 +106,10 @@ def _stored_images(root: ElementTree.Element) -> list[ElementTree.Element]:
 
 
 def _pixels(xml: str, image: int) -> ElementTree.Element:
+    return _images_in(xml)[image].findall("{*}Pixels")[0]
+
+
+@lru_cache(maxsize=1)  # A plate's hundreds of images share one text.
+def _images_in(xml: str) -> list[ElementTree.Element]:
     root = ElementTree.fromstring(xml)
-    return (_stored_images(root) or root.findall("{*}Image"))[image].findall("{*}Pixels")[0]
+    return _stored_images(root) or root.findall("{*}Image")

@@ -70,6 +70,14 @@ def read_one(path: Path, index: int) -> np.ndarray:
         return _Contents(file, _images(file), index).pixels()
 
 
+def read_others(path: Path) -> Iterator[np.ndarray]:
+    """The pixels of every image but the main one, from one opening of the file."""
+    with TiffFile(path) as file:
+        images = _images(file)
+        for index in sorted(set(range(len(images))) - {_main(file, images)}):
+            yield _Contents(file, images, index).pixels()
+
+
 def further_images(count: int) -> str:
     return f"{count} further image(s) in the file"
 
@@ -82,10 +90,17 @@ def _images(file: TiffFile) -> list[list[TiffPageSeries]]:
     if file.is_ome:  # The XML may also list images that are wholly in other files.
         own = [s for s in found if any(page is not None and page.parent is file for page in s)]
         return [[series] for series in own or found]
+    found += [level for series in found for level in series.levels[1:] if not _is_level(level)]
     if all(_alike(series, found[0]) for series in found):
         return [found]  # Pages that were appended one by one are a series each.
     runs = [run for series in found for run in _runs(series)]
-    return [[run] for run in sorted(runs, key=lambda run: run.pages[0].treeindex)]
+    return [[run] for run in sorted(runs, key=lambda run: run.keyframe.treeindex)]
+
+
+def _is_level(series: TiffPageSeries) -> bool:
+    """tifffile takes any page of half the size for a pyramid's level, though it says nothing."""
+    page = series.keyframe
+    return page.is_reduced or page.is_tiled or page.is_subifd
 
 
 def _runs(series: TiffPageSeries) -> Iterator[TiffPageSeries]:
@@ -163,9 +178,7 @@ class _Contents:
         imagej = file.imagej_metadata if main.kind == "imagej" else None
         described = json.loads(text) if (text := page.shaped_description or "")[:1] == "{" else {}
         shaped = {k: v for k, v in described.items() if k not in _SHAPE_KEYS}
-        native += ["the ImageJ metadata"] * bool(
-            {"Info", "Labels", "Overlays", "ROI"} & {*(imagej or ())}
-        )
+        native += ["the ImageJ metadata"] * bool(tags.IMAGEJ_EXTRAS & {*(imagej or ())})
         native += ["the values in the description"] * bool(shaped)
         is_recoded = self.kind == "MINISWHITE" or colours.has_headroom(page)
         has_lut = page.colormap is not None and not self.has_palette and samples == 1
@@ -207,9 +220,10 @@ class _Contents:
             compressed=page.compression != COMPRESSION.NONE,
             **fields,
         )
-        if header.dpi or header.spacing or not resolution:
+        stored_resolution = tags.resolution_of(page, transposed=False)
+        if header.dpi or header.spacing or not stored_resolution:
             return header
-        (across, per_across), (down, per_down) = tags.resolution_of(page, False)[:2]  # type: ignore[index]
+        (across, per_across), (down, per_down) = stored_resolution[:2]
         return header.with_aspect((across * per_down, down * per_across))
 
     def pixels(self) -> np.ndarray:
@@ -249,7 +263,7 @@ class _Contents:
         )
 
     def _overviews(self) -> list[tuple[int, int]]:
-        levels = list(self.series[0].levels[1:])
+        levels = list(filter(_is_level, self.series[0].levels[1:]))
         if self.is_main:  # tifffile takes only some sizes for levels.
             reduced = (
                 s for s in self.file.series if s.keyframe.is_reduced and s not in self.series
@@ -347,7 +361,9 @@ def _check_decodable(page: TiffPage) -> None:
 
 
 def _alike(one: TiffPageSeries, other: TiffPageSeries) -> bool:
-    return (one.shape, one.axes, one.dtype) == (other.shape, other.axes, other.dtype)
+    """Whether they are frames of one stack, and not images with names or axes of their own."""
+    facts = [(x.shape, x.axes, x.dtype, x.keyframe.shaped_description) for x in (one, other)]
+    return one is other or (facts[0] == facts[1] and not set(one.axes) & set("TZC"))
 
 
 def _bits(page: TiffPage) -> int:

@@ -1,13 +1,13 @@
 """What a TIFF's tags say about no-data, scale and place."""
 
 import re
-import struct
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
 from PIL.ExifTags import IFD
 from tifffile import DATATYPE, TIFF, TiffPage
 
@@ -18,6 +18,7 @@ from napari_dehaze.settings import SETTINGS
 
 GDAL_METADATA, GDAL_NODATA, XMP, IPTC, PHOTOSHOP, COLOUR_MAP = 42112, 42113, 700, 33723, 34377, 320
 GEOREFERENCING = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+IMAGEJ_EXTRAS = {"Info", "Labels", "LUTs", "Overlays", "ROI"}
 _DESCRIPTION, _ICC, _IMAGEJ = 270, 34675, (50838, 50839)
 _READ = {*exif.STORAGE_TAGS, *exif.PHOTO_TAGS, *GEOREFERENCING, *_IMAGEJ}
 _READ |= {GDAL_NODATA, XMP, IPTC, PHOTOSHOP, _ICC, 50674}  # The last are LERC's parameters.
@@ -116,8 +117,7 @@ def copied(page: TiffPage, codes: tuple[int, ...]) -> tuple[TiffTag, ...]:
     for tag in filter(None, map(page.tags.get, codes)):
         code, kind, count, value, _ = tag.astuple()
         if kind not in (DATATYPE.ASCII, DATATYPE.BYTE, DATATYPE.UNDEFINED):
-            layout = f"{page.parent.byteorder}{count * int(tag.dataformat[0])}{tag.dataformat[-1]}"
-            value = struct.unpack(layout, value)
+            value = tuple(np.frombuffer(value, page.parent.byteorder + tag.dataformat[-1]).tolist())
         elif code == GDAL_METADATA:
             value = _STALE_STATISTICS.sub(b"", value)
         tags.append((code, int(kind), count, value, True))

@@ -1,6 +1,7 @@
 """Writing TIFF files with their metadata."""
 
 import io
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,11 +12,20 @@ from PIL.ExifTags import IFD
 from PIL.TiffImagePlugin import IFDRational, ImageFileDirectory_v2
 from tifffile import DATATYPE, FILETYPE, TiffWriter
 
+from napari_dehaze.errors import DehazeWarning
 from napari_dehaze.io import exif
 from napari_dehaze.io.header import Header, TiffTag, opaque, scaled
 from napari_dehaze.io.metadata import gdal, iptc
 from napari_dehaze.io.tiff import ome, overviews
-from napari_dehaze.io.tiff.tags import COLOUR_MAP, GDAL_METADATA, GDAL_NODATA, IPTC, PHOTOSHOP, XMP
+from napari_dehaze.io.tiff.tags import (
+    COLOUR_MAP,
+    GDAL_METADATA,
+    GDAL_NODATA,
+    IMAGEJ_EXTRAS,
+    IPTC,
+    PHOTOSHOP,
+    XMP,
+)
 
 _CLASSIC_LIMIT = 3 * 2**30  # Of 4 GB, with room for data that compression enlarges.
 _POINTER_NAMES: dict[int, str] = {IFD.Exif: "ExifTag", IFD.GPSInfo: "GPSTag"}
@@ -73,6 +83,13 @@ class _File:
         )
         needs_ome = first.wants_ome or first.spacing or first.channel_names
         self.is_new_ome = not self.is_imagej and not first.ome_xml and bool(needs_ome)
+        if not self.is_imagej and IMAGEJ_EXTRAS & {*(first.imagej or ())}:
+            warnings.warn(
+                "ImageJ's info, labels, LUTs and overlays are left out of an OME-TIFF or BigTIFF. "
+                "Copy them from the original in ImageJ.",
+                DehazeWarning,
+                stacklevel=1,
+            )
         images = [header.ome_image for header in headers]
         self.xml = ome.for_one_file(first.ome_xml, images) if first.ome_xml else None
 
@@ -103,9 +120,10 @@ class _File:
         tags = [*_plain_tags(header), *_write_exif(self.writer, header, self.is_big)]
         if header.lut and not header.axes.endswith("S"):
             lut = np.frombuffer(header.lut, "<u2")
-            if header.dtype.kind == "u" and len(lut) == 3 * 256**header.dtype.itemsize:
+            is_whole = header.dtype.kind == "u" and len(lut) == 3 * 256**header.dtype.itemsize
+            if is_whole and not header.multiband:
                 options |= {"photometric": "palette", "colormap": lut.reshape(3, -1)}
-            elif len(lut) == 3 * 256:  # As ImageJ has it for deeper values.
+            else:  # Beside grey values, as ImageJ has it for deeper ones.
                 tags.append((COLOUR_MAP, DATATYPE.SHORT, len(lut), lut, True))
         # GDAL's overviews are further pages, and those of OME and of stacks lie under each plane.
         has_pages = self.is_single and description["metadata"] is None and not header.ome_xml
