@@ -135,7 +135,7 @@ def test_that_zarr_has_no_mark_for_no_data_is_said(tmp_path, capsys):
 @pytest.mark.parametrize("is_ome", [True, False])
 @pytest.mark.parametrize("wanted", [".zarr", ".tif"])
 def test_every_series_of_a_tiled_tiff_is_dehazed(tmp_path, wanted, is_ome):
-    pictures = [street()[:70, :90], street()]
+    pictures = [street()[::3, ::3], street()]
     with tifffile.TiffWriter(tmp_path / "in.tif", bigtiff=True, ome=is_ome) as file:
         for picture in pictures:
             file.write(picture, tile=(32, 32), subifds=1)

@@ -113,3 +113,10 @@ def test_a_new_or_changed_sidecar_is_a_change():
         Path("in/a.tfw").write_text(text)
         assert outcome().status == "failed"
         assert [outcome(overwrite=True).status, outcome().status] == ["done", "kept"]
+
+
+def test_a_file_that_an_ome_tiff_names_is_part_of_it():
+    named = '<UUID FileName="a.tif"/><UUID FileName="b &amp; c.tif"/><UUID FileName="."/>'
+    tifffile.imwrite("in/a.tif", PICTURE, description=named, metadata=None)
+    tifffile.imwrite("in/b & c.tif", PICTURE)
+    assert identity.parts_of(Path("in/a.tif")) == [Path("in/a.tif"), Path("in/b & c.tif")]

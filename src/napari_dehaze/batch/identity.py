@@ -1,12 +1,17 @@
 """Telling whether files and Zarr stores still hold what they held."""
 
 import hashlib
+import html
 import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
+
+from napari_dehaze.io.formats import format_of
+from napari_dehaze.io.sidecars import sidecars_of
 
 _MOST_BYTES_READ = 2**30
 _SAMPLES, _SAMPLE_BYTES = 16, 4096
@@ -17,7 +22,8 @@ class Identity:
     """Two digests of a `request` and its inputs. If either is as before, so are the inputs."""
 
     def __init__(self, request: object, inputs: Sequence[Path | None]) -> None:
-        self._request, self._inputs = json.dumps(request).encode(), inputs
+        self._request = json.dumps([request, list(map(bool, inputs))]).encode()
+        self._inputs = [part for path in inputs for part in parts_of(path)]
 
     @property
     def stamp(self) -> str:
@@ -47,15 +53,30 @@ class Identity:
             digest.update(name + repr(facts).encode())
             size += status.st_size
         # Windows gives the time of creation instead, so some of the content stands in for it.
-        for path in filter(None, self._inputs):
+        for path in self._inputs:
             digest.update(_sample(path))
         return digest.hexdigest()[:16], size
 
     def _files(self) -> Iterator[tuple[bytes, Path, os.stat_result]]:
         for number, given in enumerate(self._inputs):
-            for path, status in files_in(given) if given else ():
-                within = path.relative_to(given or "").as_posix()
+            for path, status in files_in(given):
+                within = path.relative_to(given).as_posix()
                 yield os.fsencode(f"{number}/{within}\0"), path, status
+
+
+def parts_of(path: Path | None) -> list[Path]:
+    """An input with its sidecars, and the files that an OME-TIFF names for planes or metadata."""
+    if path is None:
+        return []
+    names: set[str] = set()
+    with suppress(Exception):  # Reading it will say what is wrong.
+        if format_of(path) == "TIFF":
+            from tifffile import tiffcomment
+
+            found = re.findall(r'(?:FileName|MetadataFile)="([^"]+)"', str(tiffcomment(path)))
+            names = set(map(html.unescape, found)) - {path.name}
+    others = (path.parent / name for name in sorted(names))
+    return [path, *sidecars_of(path), *filter(os.path.isfile, others)]
 
 
 def files_in(path: Path, above: tuple[Path, ...] = ()) -> Iterator[tuple[Path, os.stat_result]]:

@@ -8,13 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from napari_dehaze import __version__
-from napari_dehaze.batch.identity import Identity, files_in
+from napari_dehaze.batch.identity import Identity, files_in, parts_of
 from napari_dehaze.batch.jobs import Job, Options, Outcome
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io import atomic
 from napari_dehaze.io.documents import records
 from napari_dehaze.io.documents.recipes import to_recipe
-from napari_dehaze.io.sidecars import sidecars_of
 
 # What earlier releases lacked counts only once it is used, so that their runs resume.
 _ADDED_SETTINGS = ("feather", "wavelengths", "angstrom", "black_level")
@@ -109,7 +108,7 @@ class Ledger:
         """Kept for the job in hand, so that its inputs are read once."""
         if self._latest is None or self._latest[0] is not job:
             request = [_recipe(options), options.channel_axis, _review(options)]
-            inputs = [options.sky_mask, options.regions, job.source, *sidecars_of(job.source)]
+            inputs = [options.sky_mask, options.regions, job.source]
             self._latest = job, Identity(request, inputs)
         return self._latest[1]
 
@@ -131,7 +130,7 @@ def _review(options: Options) -> list[str]:
 def _has_newer_parts(source: Path, outputs: list[Path]) -> bool:
     """Whether a chunk or a sidecar was written after these outputs."""
     made = max((path.stat().st_mtime_ns for path in outputs), default=math.inf)
-    parts = (file for each in (source, *sidecars_of(source)) for file in files_in(each))
+    parts = (file for each in parts_of(source) for file in files_in(each))
     return any(status.st_mtime_ns > made for path, status in parts if path != source)
 
 

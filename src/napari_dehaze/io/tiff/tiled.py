@@ -174,7 +174,7 @@ def _levels_in(file: TiffFile, image: int) -> list[tuple[int, int]]:
         (number, level): each.size
         for number, series in enumerate(file.series)
         for level, each in enumerate(series.levels)
-        if number == image or (number and not image and _is_overview(each, file.series[0]))
+        if number == image or (not image and _is_overview(series, file.series[0]))
     }
     return sorted(sizes, key=lambda place: -sizes[place])
 

@@ -31,6 +31,9 @@ def images_in(stock: Stock) -> list[Place]:
         places += [Place(name, number) for number in range(len(multiscales_of(stock, name)))]
         if node.is_array and (not name or (_is_picture(node) and not _is_doubtful(stock, name))):
             places.append(Place(name))
+    arrays = [name for name, node in stock.nodes.items() if node.is_array]
+    if not places and len(arrays) == 1:  # Whatever its name or size, nothing else can be meant.
+        return [Place(arrays[0])]
     if not places:
         doubtful = [stock.root / name for name in passed_over(stock, [])]
         remedy = f"If {doubtful[0]} is one, name it." if doubtful else "It may be unfinished."
