@@ -40,9 +40,6 @@ contributions:
     - id: napari-dehaze.open
       title: Open Image or Video...
       python_name: napari_dehaze.plugin.files.reader:open_files
-    - id: napari-dehaze.open_store
-      title: Open Zarr Store...
-      python_name: napari_dehaze.plugin.files.reader:open_store
     - id: napari-dehaze.read
       title: Read an image
       python_name: napari_dehaze.plugin.files.reader:get_reader
@@ -69,11 +66,12 @@ contributions:
       python_name: napari_dehaze.plugin.files.samples:cells
 
   # napari asks which plugin to use whenever two claim a name, so PNG, JPEG and TIFF are left out.
-  # So are folders, as it would offer every one to this reader, whatever its name.
+  # Of folders it lets a reader claim all or none, and a Zarr store is a folder.
   readers:
     - command: napari-dehaze.read
+      accepts_directories: true
       filename_patterns: [
-        "*.heic", "*.heif", "*.hif", "zarr.json", ".zgroup", ".zarray", ".zattrs",
+        "*.heic", "*.heif", "*.hif", "*.zarr",
         "*.dng", "*.arw", "*.cr2", "*.cr3", "*.nef", "*.nrw", "*.orf", "*.pef", "*.raf", "*.rw2",
         "*.srw", "*.mp4", "*.m4v", "*.mov", "*.mkv", "*.webm", "*.avi", "*.mpg", "*.mpeg", "*.mts",
         "*.m2ts", "*.wmv", "*.flv",
@@ -136,5 +134,4 @@ contributions:
       - command: napari-dehaze.depth
     napari/file/io_utilities:
       - command: napari-dehaze.open
-      - command: napari-dehaze.open_store
       - command: napari-dehaze.batch

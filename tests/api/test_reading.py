@@ -23,3 +23,11 @@ def test_sixteen_bits_are_kept(tmp_path):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(DehazeError, match=r"absent\.jpg"):
         read_image(tmp_path / "absent.jpg")
+
+
+def test_series_of_one_shape_are_read_as_a_stack(tmp_path):
+    planes = np.arange(2 * 3 * 8 * 9, dtype=np.uint16).reshape(2, 3, 8, 9)
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for name, stack in zip("ab", planes, strict=True):
+            file.write(stack, photometric="minisblack", metadata={"axes": "ZYX", "name": name})
+    assert np.array_equal(read_image(tmp_path / "a.tif"), planes)

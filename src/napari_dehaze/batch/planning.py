@@ -117,8 +117,8 @@ def _job(file: Found, target: Path | None, folder: Path | None, format: str | No
 
 
 def _needs_whole(header: Header) -> bool:
-    """Chunks are read from a file's first image only, and just as they are stored."""
-    return bool(header.further_images or header.converted) and memory.fits(memory.needed(header))
+    """Chunks are read just as they are stored."""
+    return bool(header.converted) and memory.fits(memory.needed(header))
 
 
 def _followed(job: Job, header: Header | None = None) -> Job:

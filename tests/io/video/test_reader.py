@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pytest
 from videos import (
-    add_sphere,
     drifting_frames,
     pixels_of,
     read_with,
@@ -102,21 +101,6 @@ def test_a_replaced_video_is_another_video(tmp_path):
     if sys.platform != "win32":  # There, nothing in the file's status has changed.
         with pytest.raises(DehazeError, match="has changed since it was opened"):
             old[3].compute()
-
-
-@pytest.mark.parametrize(
-    ("sphere", "expected"),
-    [
-        (None, False),
-        ({}, True),
-        ({"left": 0.25}, False),
-        ({"stereo": 1}, True),
-        ({"stereo": 2}, False),
-    ],
-)
-def test_a_full_circle_is_one_view_of_all_360_degrees(tmp_path, sphere, expected):
-    path = write_video(tmp_path / "in.mp4", drifting_frames(2))
-    assert Video(path if sphere is None else add_sphere(path, **sphere)).full_circle is expected
 
 
 def test_what_cannot_be_read_is_named(tmp_path):

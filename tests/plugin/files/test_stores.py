@@ -7,33 +7,27 @@ import pytest
 import tifffile
 import zarr
 from image_files import difference, hazy_picture, save
-from qtpy.QtWidgets import QFileDialog
 from stores import write_ome_zarr
 
 from napari_dehaze import DehazeError, dehaze
-from napari_dehaze.plugin.files.reader import add_file, open_store
+from napari_dehaze.plugin.files.reader import add_file, get_reader
 from napari_dehaze.plugin.layers.metadata import header_of, path_of
 
 HAZY = hazy_picture()
 
 
-def test_a_folder_of_pictures_opens_without_a_question(viewer, tmp_path):
+def test_a_folder_of_pictures_is_left_to_other_readers(viewer, tmp_path):
     save(tmp_path / "photos/a.png")
-    (layer,) = viewer.open(tmp_path / "photos", plugin=None)
-    assert layer.source.reader_plugin == "napari"
+    assert get_reader(str(tmp_path / "photos")) is None
     with pytest.raises(DehazeError, match="no Zarr store"):
         add_file(viewer, tmp_path / "photos")
 
 
-@pytest.mark.parametrize(("zarr_format", "file"), [(2, ".zattrs"), (3, "zarr.json")])
-def test_a_store_opens_by_its_description_or_the_menu(
-    viewer, tmp_path, monkeypatch, zarr_format, file
-):
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_a_store_opens_through_napari(viewer, tmp_path, zarr_format):
     store = write_ome_zarr(tmp_path / "a.zarr", HAZY, zarr_format=zarr_format)
-    viewer.open(store / file, plugin=None)
-    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(store))
-    open_store(viewer)
-    assert [path_of(layer) for layer in viewer.layers] == [str(store)] * 2
+    (layer,) = viewer.open(store, plugin="napari-dehaze")
+    assert path_of(layer) == str(store)
 
 
 def test_a_store_of_several_images_says_which_path_to_open(viewer, tmp_path):

@@ -112,7 +112,7 @@ def write_series(
     path: Path, images: Iterable[list[Any]], headers: list[Header], workers: int | str
 ) -> None:
     """Write the levels of several images, each as it comes."""
-    with writer._File.at(path, headers, is_tiled=True) as file:
+    with writer.SeriesFile.at(path, headers, is_tiled=True) as file:
         for levels, header in zip(images, headers, strict=True):
             shares = np.cumsum([0] + [level.size for level in levels]) / sum(x.size for x in levels)
             largest, *smaller = (

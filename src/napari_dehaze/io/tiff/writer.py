@@ -50,13 +50,13 @@ def write(
 
     `smaller_levels` are the tiles and the shape of each further level of a pyramid.
     """
-    with _File.at(path, [header], is_tiled=tile is not None) as file:
+    with SeriesFile.at(path, [header], is_tiled=tile is not None) as file:
         file.add(pixels, header, tile, smaller_levels)
 
 
 def write_all(path: Path, images: Iterable[np.ndarray], headers: Sequence[Header]) -> None:
     """Write several images, one at a time, as the series of one file."""
-    with _File.at(path, headers, is_tiled=False) as file:
+    with SeriesFile.at(path, headers, is_tiled=False) as file:
         for pixels, header in zip(images, headers, strict=True):
             file.add(pixels, header)
 
@@ -70,7 +70,7 @@ def write_overviews(path: Path, levels: list[np.ndarray], header: Header) -> Non
             file.write(stored, metadata=None, **options, **_samples(header))
 
 
-class _File:
+class SeriesFile:
     """A file of one flavour: OME, ImageJ or plain."""
 
     writer: TiffWriter
@@ -95,7 +95,7 @@ class _File:
 
     @classmethod
     @contextmanager
-    def at(cls, path: Path, headers: Sequence[Header], is_tiled: bool) -> Iterator["_File"]:
+    def at(cls, path: Path, headers: Sequence[Header], is_tiled: bool) -> Iterator["SeriesFile"]:
         file = cls(headers, is_tiled)
         flavour = {"bigtiff": file.is_big, "imagej": file.is_imagej, "ome": file.is_new_ome}
         with (

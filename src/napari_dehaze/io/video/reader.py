@@ -15,7 +15,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.extras import require
 from napari_dehaze.io.video import colour
 from napari_dehaze.io.video.containers import fraction, open_input
-from napari_dehaze.io.video.side_data import Orientation, is_full_circle, side_data_of
+from napari_dehaze.io.video.side_data import Orientation, side_data_of
 
 # More than a smoothed estimate looks around a frame, so that playing never has to seek.
 _FRAMES_KEPT = 64
@@ -40,8 +40,7 @@ def open_video(path: str | PathLike[str]) -> Any:
 class Video:
     """A video as a sequence of upright RGB frames: uint8, or uint16 for deeper footage.
 
-    `full_circle` says that they are equirectangular and span all 360°. A `checksum` is that of an
-    earlier opening, whose frames these must be.
+    A `checksum` is that of an earlier opening, whose frames these must be.
     """
 
     def __init__(self, path: str | PathLike[str], checksum: int | None = None) -> None:
@@ -74,7 +73,6 @@ class Video:
         self.track, self.track_tags = self.stream.index, dict(self.stream.metadata)
         self.side_data = side_data_of(first)
         self.orientation = Orientation.of(self.side_data)
-        self.full_circle: bool = is_full_circle(self.side_data) and not self.orientation.transposed
         self._deep = colour.Sampling.of(first.format.name).bits > 8
         self.dtype: Any = np.dtype(np.uint16 if self._deep else np.uint8)
         self._width, self._height = first.width, first.height

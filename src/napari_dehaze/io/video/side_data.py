@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-_EQUIRECTANGULAR, _EQUIRECTANGULAR_TILE = 0, 2
-_MONO, _TOP_AND_BOTTOM, _FRAME_SEQUENCE = 0, 2, 3
 _ENCODER_SIGNATURES = (b"x264 - core", b"x265 (build", b"Lavc")
 SIGNATURE = "ENCODER_SIGNATURE"
 
@@ -58,19 +56,6 @@ class Orientation:
     def stored(self, upright: np.ndarray) -> np.ndarray:
         pixels = upright[:: self.down, :: self.across]
         return pixels.swapaxes(0, 1) if self.transposed else pixels
-
-
-def is_full_circle(side_data: dict[str, bytes]) -> bool:
-    """Whether the stored frame's right edge runs on into its left."""
-    if "SPHERICAL" not in side_data:
-        return False
-    projection, *_, left, _, right, _ = struct.unpack_from("4i4I", side_data["SPHERICAL"])
-    (views,) = struct.unpack_from("i", side_data.get("STEREO3D", bytes(4)))
-    return (
-        projection in (_EQUIRECTANGULAR, _EQUIRECTANGULAR_TILE)
-        and left == right == 0
-        and views in (_MONO, _TOP_AND_BOTTOM, _FRAME_SEQUENCE)
-    )
 
 
 def mastering_display(side_data: dict[str, bytes]) -> list[float] | None:

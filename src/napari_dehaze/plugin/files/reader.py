@@ -31,17 +31,14 @@ from napari_dehaze.plugin.notifications import notifying
 
 LayerData = tuple[Any, dict[str, Any], str]
 
-_STORE_MARKS = ("zarr.json", ".zgroup", ".zarray", ".zattrs")
-
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """napari's entry point.
 
     The manifest claims no PNG, JPEG or TIFF: napari goes by names alone, and would ask which
-    plugin to use for every one. Of folders it can claim only all or none, so a Zarr store is
-    claimed by the file that describes it.
+    plugin to use for every one. It claims all folders, but only Zarr stores are taken.
     """
-    first = _image_at(path if isinstance(path, str) else path[0])
+    first = Path(path if isinstance(path, str) else path[0])
     return _read_all if first.exists() and format_of(first) else None
 
 
@@ -51,7 +48,7 @@ def _read_all(paths: str | list[str]) -> list[LayerData]:
 
 def read_layers(path: str | Path) -> list[LayerData]:
     """One layer, or one for each of a microscope's channels."""
-    path = _image_at(path)
+    path = Path(path).expanduser().absolute()
     image, header = _open(path)
     channels = channels_of(image, header)
     header = header or _stating_values(image)
@@ -101,14 +98,6 @@ def open_files(viewer: Viewer) -> None:
             add_file(viewer, path)
 
 
-def open_store(viewer: Viewer) -> None:
-    """The menu's command for Zarr, which is a folder."""
-    window, title = QApplication.activeWindow(), "Open a Zarr store with napari-dehaze"
-    if path := QFileDialog.getExistingDirectory(window, title, folder_in_use(viewer)):
-        with notifying():
-            add_file(viewer, path)
-
-
 def folder_in_use(viewer: Viewer, chosen: Layer | None = None) -> str:
     """That of the chosen layer's file, else the selected one's, else the top one's, else ""."""
     for layer in (chosen, viewer.layers.selection.active, *reversed(viewer.layers)):
@@ -116,11 +105,6 @@ def folder_in_use(viewer: Viewer, chosen: Layer | None = None) -> str:
         if path and Path(path).parent.is_dir():
             return str(Path(path).absolute().parent)
     return ""
-
-
-def _image_at(path: str | Path) -> Path:
-    path = Path(path).expanduser().absolute()
-    return path.parent if path.name in _STORE_MARKS else path
 
 
 def _stating_values(image: Pyramid) -> Header | None:
