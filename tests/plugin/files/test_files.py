@@ -115,7 +115,7 @@ def test_bands_and_no_data_are_as_on_the_command_line(viewer, run_stage, tmp_pat
 def test_pyramids_open_dehaze_and_save_as_pyramids(viewer, run_stage, tmp_path):
     rgb = hazy_picture(96, 128)
     write_ome_zarr(tmp_path / "a.ome.zarr", rgb)
-    (layer,) = viewer.open(tmp_path / "a.ome.zarr/.zgroup", plugin=None)
+    (layer,) = viewer.open(tmp_path / "a.ome.zarr", plugin="napari-dehaze")
     assert (layer.name, layer.multiscale, tuple(layer.scale[1:])) == ("a", True, (0.5, 0.5))
     picture = run_stage("Recover")
     assert difference(np.moveaxis(np.asarray(picture.data[0]), 0, -1), dehaze(rgb).image).max() <= 1
