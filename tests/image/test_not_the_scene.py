@@ -57,6 +57,20 @@ def test_an_outlier_in_one_frame_or_chunk_leaves_the_others(hazy):
         assert apart(result.image, expected) < 1
 
 
+def test_no_one_frame_decides_a_stacks_range(hazy):
+    stack = np.stack([hazy[:100, :100, 1] / np.float32(255)] * 30)
+    stack[0] = np.random.default_rng(0).normal(0, 0.002, stack.shape[1:])
+    stack[1, :10, :10] = 50
+    assert nd.dehaze(stack, channel_axis=None).value_range == (0, 1)
+
+
+@pytest.mark.parametrize("column", range(996, 1012, 4))
+def test_a_hot_column_is_an_outlier_wherever_it_is(hazy, column):
+    counts = np.tile(hazy[:100, :256, 1], 8).astype(np.uint16) * 16
+    counts[:, column] = 65535
+    assert nd.dehaze(counts).value_range == (0, 4095)
+
+
 def test_a_fill_value_inside_the_picture_is_no_black(hazy):
     counts = hazy.astype(np.int16) * 16
     counts[150:220, 100:300] = -9999
@@ -123,11 +137,12 @@ def test_a_burnt_out_sky_over_a_level_horizon_is_no_border(hazy):
     assert nd.dehaze(seascape).sky_mask[:100].mean() > 0.9
 
 
+@pytest.mark.parametrize("nadir", [0, 30])
 @pytest.mark.parametrize("method", IN_AIR)
-def test_a_full_circle_has_no_seam(hazy, method):
+def test_a_full_circle_has_no_seam(hazy, method, nadir):
     circle = np.roll(np.hstack([hazy, hazy[:, ::-1]]), 130, axis=1)
     circle = np.uint8(circle * (0.85 + 0.15 * np.sin(np.linspace(0, 2 * np.pi, 900)))[:, None])
-    result = nd.dehaze(circle, method)
+    result = nd.dehaze(np.pad(circle, ((0, nadir), (0, 0), (0, 0)), constant_values=4), method)
     for values in (result.image, result.transmission):
         steps = np.abs(np.diff(np.roll(values.astype(float), 3, axis=1)[:, :6], axis=1))
         steps = np.moveaxis(steps, 1, 0).reshape(5, -1).mean(axis=1)

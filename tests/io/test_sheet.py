@@ -36,5 +36,8 @@ def test_captions_are_drawn():
 @pytest.mark.parametrize("bands", [(), (3,), (4,), (6,)])
 def test_stage_sheet_shows_counts_like_their_0_to_1_equivalent(bands):
     counts = np.random.default_rng(0).integers(5000, 10001, (40, 50, *bands)).astype(np.uint16)
-    sheets = [stage_sheet(image, dehaze(image, "fast")) for image in (counts, counts / 10000)]
+    sheets = [
+        stage_sheet(image, dehaze(image, "fast", alpha=bands == (4,)))
+        for image in (counts, counts / 10000)
+    ]
     assert np.abs(sheets[0].astype(int) - sheets[1]).mean() < 0.1

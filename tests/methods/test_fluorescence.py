@@ -120,7 +120,7 @@ def test_the_size_is_found_in_a_corner_of_a_mosaic_however_it_is_chunked():
 
 def test_a_size_in_microns():
     in_pixels = cleared(spots(), structure_size=40)
-    for text in ("10 µm", "10um", "10.0 microns"):
+    for text in ("10 µm", "10um", "10.0 microns", "10000 nm"):
         assert np.array_equal(cleared(spots(), structure_size=text, pixel_size=0.25), in_pixels)
     with pytest.raises(nd.DehazeError, match="Give pixel_size in µm"):
         cleared(spots(), structure_size="10 um")
@@ -205,3 +205,18 @@ def test_the_sample_comes_near_its_truth(method, stack):
 def test_a_given_transmission_is_refused_and_not_ignored(method):
     with pytest.raises(nd.DehazeError, match="no separate stages"):
         nd.recover(spots(), np.full((200, 240), 0.5), method)
+
+
+@both_methods
+def test_a_stated_black_level_stays_in_the_result(method):
+    result = nd.dehaze(spots() + 1000, method, black_level=1000)
+    np.testing.assert_allclose(result.image - 1000.0, cleared(spots(), method), atol=1)
+    np.testing.assert_allclose(result.veil, nd.dehaze(spots(), method).veil.astype(float), atol=1)
+
+
+@both_methods
+def test_one_negative_pixel_changes_no_other(method):
+    image = spots().astype(np.int16)
+    expected = cleared(image, method)
+    image[41, 41] = expected[41, 41] = -9999
+    np.testing.assert_allclose(cleared(image, method), expected, atol=8)

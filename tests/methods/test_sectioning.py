@@ -12,6 +12,8 @@ from napari_dehaze.samples.cells import cells
 @pytest.fixture(scope="module")
 def plane():
     values = cells().hazy[0, 7].astype(float)
+    # Enough pixels at each end that none is an outlier.
+    values[100:104, 100:104], values[200:204, 200:204] = values.min(), values.max()
     return (values - values.min()) / np.ptp(values)
 
 
@@ -52,7 +54,7 @@ def test_each_stage_follows_the_equations(plane):
     for name, values in expected.items():
         error = np.abs(map_of(result, name) - values.clip(0, 1))
         assert error.mean() < 0.003, name
-        assert error.max() < 0.05, name  # at the border, as the glow is blurred on bins
+        assert error[30:-30, 30:-30].max() < 0.02, name  # The glow's bins blur the border.
 
 
 def test_a_second_pass_removes_more_background(plane):

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.kernels.compiling import frozen
+from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
 _KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
 # Whites in common use: 8, 10, 12, 14, 15 and 16 bits, and reflectance × 10000.
@@ -16,7 +17,7 @@ WHITES = (255, 1023, 4095, 10000, 16383, 32767, 65535)
 # Floats that stay below this are high-dynamic-range values, not a dark 0–255 picture.
 _LEAST_COUNT_PEAK = 32
 # Negative values within this share of the peak are noise round black.
-UNDERSHOOT = 0.1
+_UNDERSHOOT = 0.1
 _NODATA_SHARE_OF_BORDER = 0.25
 # Outliers lie beyond the range of all but these shares of the pixels, and well beyond those pixels.
 _BRIGHT_SHARE, _NEGATIVE_SHARE, _WELL_BEYOND = 0.001, 0.02, 1.25
@@ -24,6 +25,7 @@ _HIGHEST_FILL = -999
 _FEWEST_SAMPLES = 256
 
 Range = tuple[float, float]
+ALL_VALUES = -math.inf, math.inf
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Encoding:
         given = settings["value_range"]
         floor, top = _limits(dtype)
         if given == "auto":
-            black = _black(settings)
+            black = black_of(settings)
             low, high = infer_range(dtype, least - black, most - black)
             # Values far below a stated black are noise or faults, not the other half of a range.
             low, high = black or low, min(black + high, top)
@@ -71,22 +73,14 @@ class Encoding:
                 )
         return replace(self, low=float(low), high=float(high))
 
-    def usual_range(self, samples: np.ndarray, settings: Mapping[str, Any]) -> Range:
-        """The limits of all but outliers, judged by some (pixels, channels) of the frame."""
+    def spread_of(self, samples: np.ndarray) -> np.ndarray:
+        """The darkest and the brightest band of (pixels, channels) that have data, each sorted."""
         gaps = self.gaps(samples)
         values = self.bands(samples if gaps is None else samples[~gaps]).T.astype(float, order="C")
-        lows, highs = values.min(axis=0), values.max(axis=0)
-        if (fill := lows.min(initial=0)) <= _HIGHEST_FILL:  # such as -9999 under clouds
-            lows, highs = lows[lows > fill], highs[lows > fill]
-        if len(lows) < _FEWEST_SAMPLES:
-            return -np.inf, np.inf
-        black, count = _black(settings), len(lows)
-        dark, bright = math.ceil(_NEGATIVE_SHARE * count), -1 - math.ceil(_BRIGHT_SHARE * count)
-        least = float(np.partition(lows, dark)[dark]) - black
-        most = float(np.partition(highs, bright)[bright]) - black
-        low, high = infer_range(samples.dtype, least, most)
-        top = max(high, _WELL_BEYOND * max(most, -least))
-        return black - (top if low else UNDERSHOOT * max(most, 0)), black + top
+        spread = np.stack([values.min(axis=0), values.max(axis=0)])
+        if (fill := spread[0].min(initial=0)) <= _HIGHEST_FILL:  # such as -9999 under clouds
+            spread = spread[:, spread[0] > fill]
+        return np.sort(spread)
 
     def bands(self, pixels: np.ndarray) -> np.ndarray:
         """A view of (..., channels) without alpha."""
@@ -126,6 +120,24 @@ class Encoding:
         out[(out == self.nodata) & (source != self.nodata)] = beside
 
 
+def usual_range(spread: np.ndarray, dtype: np.dtype, settings: Settings) -> Range:
+    """The limits of all but outliers, given the `spread_of` some pixels."""
+    black, count = black_of(settings), spread.shape[1]
+    if count < _FEWEST_SAMPLES:
+        return ALL_VALUES
+    least = float(spread[0, math.ceil(_NEGATIVE_SHARE * count)]) - black
+    most = float(spread[1, -1 - math.ceil(_BRIGHT_SHARE * count)]) - black
+    low, high = infer_range(dtype, least, most)
+    top = max(high, _WELL_BEYOND * max(most, -least))
+    bottom = black - (top if low else _UNDERSHOOT * max(most, 0))
+    # In a microscope, a few bright spots are what one looks for.
+    return bottom, math.inf if settings.method in FOR_MICROSCOPY else black + top
+
+
+def exceed(extremes: Range, limits: Range) -> bool:
+    return extremes[0] < limits[0] or extremes[1] > limits[1]
+
+
 def check_dtype(dtype: np.dtype) -> None:
     if dtype.kind not in "buif":
         raise DehazeError(f"Images of type {dtype} cannot be dehazed: use integers or floats.")
@@ -144,7 +156,7 @@ def _limits(dtype: np.dtype) -> Range:
     return (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
 
 
-def _black(settings: Mapping[str, Any]) -> float:
+def black_of(settings: Mapping[str, Any]) -> float:
     return 0 if settings["black_level"] == "auto" else settings["black_level"]
 
 
@@ -156,10 +168,10 @@ def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, floa
     if dtype.kind == "f":
         fits = [white for white in WHITES if _LEAST_COUNT_PEAK <= peak <= white]
         white = fits[0] if fits else max(peak, 1.0)
-        return (-white if least < -UNDERSHOOT * peak else 0), white
+        return (-white if least < -_UNDERSHOOT * peak else 0), white
     top = np.iinfo(dtype).max
     white = min(next((white for white in WHITES if peak <= white), max(peak, 1)), top)
-    return (-white - 1 if least < -UNDERSHOOT * peak else 0), white
+    return (-white - 1 if least < -_UNDERSHOOT * peak else 0), white
 
 
 def _border_nodata(border: np.ndarray) -> float | None:

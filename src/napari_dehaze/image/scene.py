@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_dehaze.image.encoding import Encoding, Range, for_kernels
+from napari_dehaze.image.encoding import Encoding, Range, exceed, for_kernels, usual_range
 from napari_dehaze.image.margins import Inside, closes_circle, inside_of
 from napari_dehaze.image.survey import Reader, Survey, extremes_of, samples_of, total
 from napari_dehaze.kernels.grid import enlarge
@@ -28,7 +28,8 @@ class Scene:
     valid: np.ndarray | None  # None if every cell has data
     size: Size  # of the full frame
     encoding: Encoding
-    peak: float  # the full frame's greatest value, 0–1
+    extremes: Range  # the full frame's, as stored
+    spread: np.ndarray  # of some of its pixels, by which outliers are told
     details: tuple[np.ndarray, ...] = ()  # for each band, a part of the frame as it is stored
     inside: Inside | None = None  # if there are bars or a frame, whose cells have no data
 
@@ -42,32 +43,29 @@ class Scene:
     ) -> "Scene":
         """Reduce (rows, columns, channels). A stack's frames share what is `usable`."""
         size: Size = frame.shape[0], frame.shape[1]
-        grid, is_picture = (
-            fitted(size, settings.working_size),
-            settings.method not in FOR_MICROSCOPY,
-        )
+        grid = fitted(size, settings.working_size)
+        is_picture = settings.method not in FOR_MICROSCOPY
         edges = reader.fetch([frame[0], frame[-1], frame[:, 0], frame[:, -1]])
-        encoding = replace(Encoding.from_border(np.concatenate(edges), settings), usable=usable)
+        encoding = Encoding.from_border(np.concatenate(edges), settings)
         edges, inside = list(map(encoding.bands, edges)), None
         if is_picture and settings["nodata"] is not None:
             inside = inside_of(frame, edges, reader.fetch)
-        encoding = replace(encoding, wraps=is_picture and not inside and closes_circle(edges))
+        is_full_width = not inside or (inside.left, inside.right) == (0, 1)
+        encoding = replace(encoding, wraps=is_picture and is_full_width and closes_circle(edges))
 
         def surveyed(encoding: Encoding) -> list[Survey]:
             of = partial(Survey.of, size=size, grid=grid, encoding=encoding, inside=inside)
             return reader.per_block(of, frame)
 
-        seeks_outliers = is_picture and settings["value_range"] == "auto"
         is_whole = is_picture and reader is _IN_MEMORY and grid == size and not inside
-        if is_whole and (scene := cls._whole(frame, encoding, settings, seeks_outliers)):
-            return scene
-        surveys = surveyed(encoding)
-        if seeks_outliers:
-            usual = encoding.usual_range(np.concatenate([x.samples for x in surveys]), settings)
-            if _exceed(extremes_of(surveys), usual):
-                encoding = replace(encoding, usable=usual)
-                surveys = surveyed(encoding)
-        scene = cls._assembled(surveys, size, frame.dtype, encoding, settings)
+        scene = cls._whole(frame, encoding, settings) if is_whole else None
+        if scene is None:
+            scene = cls._assembled(surveyed(encoding), size, frame.dtype, encoding, settings)
+        if usable is None and settings["value_range"] == "auto":
+            usable = usual_range(scene.spread, frame.dtype, settings)
+        if usable and exceed(scene.extremes, usable):
+            encoding = replace(encoding, usable=usable)
+            scene = cls._assembled(surveyed(encoding), size, frame.dtype, encoding, settings)
         return replace(scene, inside=inside) if is_picture else scene.with_details(frame, reader)
 
     @classmethod
@@ -98,30 +96,27 @@ class Scene:
             planes = _fill(planes, valid)
         else:
             valid = None
-        return cls(planes, valid, size, encoding, min(max((most - encoding.low) / span, 0), 1))
+        spread = encoding.spread_of(np.concatenate([survey.samples for survey in surveys]))
+        return cls(planes, valid, size, encoding, (least, most), spread)
 
     @classmethod
-    def _whole(
-        cls, pixels: np.ndarray, encoding: Encoding, settings: Settings, seeks_outliers: bool
-    ) -> "Scene | None":
+    def _whole(cls, pixels: np.ndarray, encoding: Encoding, settings: Settings) -> "Scene | None":
         """The quick way to a scene at full resolution; None if there may be gaps."""
         if encoding != Encoding(wraps=encoding.wraps):
             return None
         height, width, bands = pixels.shape
         rows = for_kernels(pixels).reshape(height, -1)
         least, most = float(rows.min()), float(rows.max())
-        samples = samples_of(pixels, (0, 0), (height, width), None)
-        if not np.isfinite([least, most]).all() or (
-            seeks_outliers and _exceed((least, most), encoding.usual_range(samples, settings))
-        ):
+        if not np.isfinite([least, most]).all():
             return None
         encoding = encoding.with_range(pixels.dtype, least, most, settings)
-        low, span = np.float32(encoding.low), np.float32(encoding.high - encoding.low)
+        with np.errstate(over="ignore"):  # of an outlier, which is found next
+            low, span = np.float32(encoding.low), np.float32(encoding.high - encoding.low)
         planes = np.empty((bands, height, width), np.float32)
         unpack = unpacking_kernel(rows.dtype.name, bands)
         in_spans(lambda *part: unpack(rows, low, span, planes, *part), height, rows.size)
-        peak = min(max((most - encoding.low) / (encoding.high - encoding.low), 0), 1)
-        return cls(planes, None, (height, width), encoding, peak)
+        spread = encoding.spread_of(samples_of(pixels, (0, 0), (height, width), None))
+        return cls(planes, None, (height, width), encoding, (least, most), spread)
 
     def with_details(self, frame: Any, reader: Reader) -> "Scene":
         """With each band's busiest part, for a method that measures what the working copy blurs."""
@@ -138,6 +133,12 @@ class Scene:
                 top, left = np.minimum(corner, size - _DETAIL_SIDE).clip(0).tolist()
             parts.append(frame[top : top + _DETAIL_SIDE, left : left + _DETAIL_SIDE])
         return replace(self, details=tuple(map(np.array, reader.fetch(parts))))
+
+    @property
+    def peak(self) -> float:
+        """The full frame's greatest value, 0–1."""
+        low, high = self.encoding.low, self.encoding.high
+        return min(max((self.extremes[1] - low) / (high - low), 0), 1)
 
     @property
     def grid(self) -> Size:
@@ -189,10 +190,6 @@ class Scene:
             if self.valid is None
             else values[..., self.valid]
         )
-
-
-def _exceed(extremes: Range, limits: Range) -> bool:
-    return extremes[0] < limits[0] or extremes[1] > limits[1]
 
 
 def _fill(planes: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from napari_dehaze.image.encoding import Encoding, for_kernels
 from napari_dehaze.image.margins import Inside
-from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.shrink import CellSums, Size, cell_sums
 
-_SAMPLED_SIDE = 128
+_SAMPLES = 2**14
 
 
 class Reader:
@@ -62,13 +62,23 @@ class Survey:
 
 
 def samples_of(block: np.ndarray, origin: Size, size: Size, inside: Inside | None) -> np.ndarray:
-    """The block's (pixels, channels) on a lattice over the frame; none of 8 bits need them."""
+    """The block's (pixels, channels) among some spread over the frame; 8 bits need none."""
     if block.dtype == np.uint8:
         return block[0, :0].copy()
-    part = (inside or Inside()).part_of(origin, block.shape, size)
-    lines = (centres(min(_SAMPLED_SIDE, n), n) - at for n, at in zip(size, origin, strict=True))
-    rows, columns = (x[(x >= p.start) & (x < p.stop)] for x, p in zip(lines, part, strict=True))
-    return block[np.ix_(rows, columns)].reshape(-1, block.shape[-1])
+    down, across = (inside or Inside()).part_of(origin, block.shape, size)
+    rows, columns = _spread_points(size) - np.array(origin)[:, None]
+    here = (rows >= down.start) & (rows < down.stop)
+    here &= (columns >= across.start) & (columns < across.stop)
+    return block[rows[here], columns[here]]
+
+
+@lru_cache(8)
+def _spread_points(size: Size) -> np.ndarray:
+    """A golden-ratio lattice, in which one hot row or column has no more than its share."""
+    if size[0] * size[1] <= _SAMPLES:
+        return np.indices(size).reshape(2, -1)
+    steps = np.arange(_SAMPLES) + 0.5
+    return (np.stack([steps / _SAMPLES, steps * 0.6180339887498949 % 1]).T * size).T.astype(int)
 
 
 def extremes_of(surveys: list[Survey]) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Taking an image's sidecars along to its output, as far as they are true of it."""
 
+import glob
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -28,7 +29,8 @@ def places(source: Path, target: Path, header: Header | None) -> Places:
                 is_there = place.exists() and (
                     place.samefile(sidecar) or (content and place.read_bytes() == content)
                 )
-                planned[sidecar] = None if is_there else place
+                if is_there or not (place.exists() and _is_anothers(place, target)):
+                    planned[sidecar] = None if is_there else place
     return planned
 
 
@@ -60,6 +62,12 @@ def carry(
                     partial.write_bytes(content)
     _warn_of_strangers(source, target, planned)
     return [note for note in dict.fromkeys(notes) if note not in kept]
+
+
+def _is_anothers(sidecar: Path, image: Path) -> bool:
+    """Whether it goes by a stem that another picture has too, as a raw file's edits do."""
+    rivals = (x for x in image.parent.glob(f"{glob.escape(image.stem)}.*") if x.name != image.name)
+    return not sidecars.has_whole_name(sidecar, image) and any(map(format_named, rivals))
 
 
 def _is_still(source: Path) -> bool:
@@ -137,10 +145,10 @@ def _write_overviews(path: Path, original: Path, target: Path) -> None:
 
 
 def _warn_of_strangers(source: Path, target: Path, planned: Places) -> None:
-    """GDAL would show what an earlier file of this name left, in place of the new pixels."""
+    """Other programs would apply what an earlier file of this name left to the new pixels."""
     own = {_place(sidecar, source, target).name for sidecar in planned}
     for other in sidecars.sidecars_of(target):
-        is_gdals = other.name.lower().endswith((".ovr", ".msk", ".aux.xml"))
-        if is_gdals and sidecars.has_whole_name(other, target) and other.name not in own:
+        bears_on_it = sidecars.kind_of(other, target) in (*_OF_THE_GRID, "XMP")
+        if bears_on_it and other.name not in own and not _is_anothers(other, target):
             message = f"{other} was made for an earlier {target.name}. Delete it."
             warnings.warn(message, DehazeWarning, stacklevel=2)

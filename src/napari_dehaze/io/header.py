@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_dehaze.errors import DehazeWarning
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.settings import SETTINGS, Settings
 
@@ -114,9 +116,12 @@ class Header:
     @property
     def black_level(self) -> float | None:
         """The stored value that measures zero. If bands differ it is the lowest, to clip none."""
-        if not self.scaling or any(scale < 0 for scale, _ in self.scaling):
+        scaling, imagej = self.scaling, self.imagej or {}
+        if not scaling and imagej.get("cf") == 0 and imagej.get("c1"):  # a straight calibration
+            scaling = ((float(imagej["c1"]), float(imagej.get("c0", 0))),)
+        if not scaling or any(scale < 0 for scale, _ in scaling):
             return None
-        black = min(float(f"{-offset / scale:.9g}") for scale, offset in self.scaling)
+        black = min(float(f"{-offset / scale:.9g}") for scale, offset in scaling)
         if self.dtype.kind != "f":
             limits = np.iinfo(self.dtype)
             if not limits.min <= black < (2**self.bits - 1 if self.bits else limits.max):
@@ -160,6 +165,13 @@ class Header:
 
     def complete(self, settings: Settings) -> Settings:
         """Add what the file says about its values, where the user has said nothing."""
+        zeros = {round(offset / scale, 6) for scale, offset in self.scaling if scale}
+        if len(zeros) > 1 and not settings.changed.keys() & {"black_level", "value_range"}:
+            message = (
+                "The file's bands have different offsets. Only the lowest zero counts, and the "
+                "rest is taken for haze. Convert the bands to one scale first."
+            )
+            warnings.warn(message, DehazeWarning, stacklevel=2)
         return settings.completed(self.stated)
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
+from napari_dehaze.image.encoding import black_of
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.stages.microscopy.envelope import Plane
@@ -46,7 +47,7 @@ class ByChannel(Estimate):
         beside: Sequence[np.ndarray],
     ) -> np.ndarray:
         """Some of the channels of what `draw` gives. Alpha is copied, or is 1 in a map."""
-        source = block[..., channels]
+        source, black = block[..., channels], black_of(self.settings)
         out = source.copy() if name in self.pictures else np.ones(source.shape, np.float32)
         for place, channel in enumerate(channels):
             if channel == len(self.scene.planes):
@@ -56,11 +57,12 @@ class ByChannel(Estimate):
             with using_workers(self.settings["workers"]):
                 drawn = self.draw_channel(layer, channel, planes, origin, size)
             if layer == "veil":
+                drawn -= black
                 drawn *= self["strength"]
                 drawn = stored(drawn, block.dtype)
                 if gaps is not None:
                     drawn[gaps] = 0
-            out[..., place] = _without(drawn, values) if name == "image" else drawn
+            out[..., place] = _without(drawn, values, black) if name == "image" else drawn
         if name == "image":
             self.scene.encoding.avoid_nodata(out, source)
         return out
@@ -86,6 +88,7 @@ class ByChannel(Estimate):
         encoding, values = self.scene.encoding, block[..., channel]
         found = [~np.isfinite(values)] if values.dtype.kind == "f" else []
         found += [values == encoding.nodata] if encoding.nodata is not None else []
+        found += [values < encoding.usable[0]] if encoding.usable else []
         found += [block[..., -1] == 0] if encoding.has_alpha else []
         gaps = np.logical_or.reduce(found)
         return values, gaps if gaps.any() else None
@@ -101,8 +104,9 @@ def stored(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.rint(values, out=values).astype(dtype)
 
 
-def _without(veil: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """J = I − V. Noise below the veil ends at 0 in every type, so that all types agree."""
+def _without(veil: np.ndarray, values: np.ndarray, black: float) -> np.ndarray:
+    """J = I − V. Noise below the veil ends at black in every type, so that all types agree."""
     if values.dtype.kind == "b":
         return values & ~veil
-    return values - np.fmin(veil, np.maximum(values, 0))
+    floor = stored(np.array([black], float), values.dtype)
+    return values - np.fmin(veil, np.maximum(values, floor) - floor)

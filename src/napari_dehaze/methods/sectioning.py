@@ -11,6 +11,7 @@ from napari_dehaze.methods.by_channel import ByChannel, stored
 from napari_dehaze.stages.microscopy.envelope import Plane
 from napari_dehaze.stages.microscopy.sectioning import DEPTH, Levels, Pass, reach_of
 
+_RANGE = (1e-4, 1 - 1e-4)  # so that a dead or a hot pixel sets neither black nor white
 _SPREADS = (6, 3)  # of the first pass and the second
 # As layers from 0 to 1.
 _SHOWN = {"high_pass": (1, 0.5), "airlight_map": (1 / DEPTH, 0)}
@@ -34,7 +35,7 @@ class Sectioning(ByChannel):
         found = []
         for values in self.details():
             known = values[np.isfinite(values)]
-            black, white = (known.min(), known.max()) if known.size else (0, 0)
+            black, white = np.quantile(known, _RANGE, method="nearest") if known.size else (0, 0)
             span = float(white - black)
             plane = np.nan_to_num((values - black) / (span or 1)).astype(np.float32)
             levels = []

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from napari_dehaze.image.encoding import UNDERSHOOT, Range
+from napari_dehaze.image.encoding import ALL_VALUES, Encoding, Range, exceed, usual_range
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.image.survey import Reader
 from napari_dehaze.kernels.pool import using_workers
@@ -23,6 +23,7 @@ from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 Index = tuple[int, ...]
 
 _FRAMES_SAMPLED = 8
+_FRAMES_OF_SAMPLES = 16  # a longer stack keeps as many samples as this many frames have
 _SCENE_VALUES_KEPT = 2**25
 _THUMBNAILS_KEPT = 4096
 _READING_SETTINGS = ("working_size", "value_range", "black_level", "nodata", "alpha")
@@ -98,19 +99,24 @@ class Frames:
         return self._value_range
 
     def _infer_range(self) -> Range:
-        count = math.prod(self.leading)
+        """Outliers are judged among the pixels of all frames, lest one decide for the rest."""
+        count, dtype = math.prod(self.leading), np.dtype(self.pixels.dtype)
         chosen = spread(count, _FRAMES_SAMPLED if self._sampled else count)
-        found = []
+        step, extremes, spreads = math.ceil(len(chosen) / _FRAMES_OF_SAMPLES), {}, []
         for number in chosen:
             report("value range")
             index = tuple(map(int, np.unravel_index(number, self.leading)))
-            found.append(self._reduced(index, self._settings).encoding)
-        low, high = min(x.low for x in found), max(x.high for x in found)
-        if limits := [x.usable for x in found if x.usable]:
-            least, most = min(x[0] for x in limits), max(x[1] for x in limits)
-            # What one frame finds odd is no outlier if it is within the others' range.
-            self._usable = min(least, low - UNDERSHOOT * (high - low)), max(most, high)
-        return low, high
+            scene = self._reduced(index, self._settings, ALL_VALUES)
+            extremes[index] = scene.extremes
+            spreads.append(scene.spread[:, number % step :: step].copy())
+        usual = usual_range(np.sort(np.hstack(spreads)), dtype, self._settings)
+        for index in [index for index in extremes if exceed(extremes[index], usual)]:
+            report("value range")
+            self._usable = usual
+            extremes[index] = self._reduced(index, self._settings, usual).extremes
+        lows, highs = zip(*extremes.values(), strict=True)
+        encoding = Encoding().with_range(dtype, min(lows), max(highs), self._settings)
+        return encoding.low, encoding.high
 
     def _frame(self, index: Index) -> Any:
         """In memory, unless it is in several blocks."""

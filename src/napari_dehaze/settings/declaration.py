@@ -10,7 +10,7 @@ from typing import Any
 from napari_dehaze.errors import DehazeError
 
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-_MICRONS = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(?:[uµμ]m|microns?)\s*", re.IGNORECASE)
+_MICRONS = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*([uµμn]m|microns?)\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Setting:
             if plain is None and "auto" in self.choices:
                 return "auto"
             if self.in_microns and (length := _MICRONS.fullmatch(plain or "")) and float(length[1]):
-                return f"{float(length[1]):.12g} µm"
+                per_micron = 1000 if length[2].lower() == "nm" else 1
+                return f"{float(length[1]) / per_micron:.12g} µm"
         elif self.kind is bool:
             if isinstance(plain, bool):
                 return plain

@@ -28,7 +28,7 @@ _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSIO
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _SHAPE_KEYS = ("shape", "axes", "truncated")
 _READABLE = ("MINISBLACK", "MINISWHITE", "RGB", "PALETTE", "SEPARATED", "YCBCR")
-_PLAIN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome")
+_PLAIN_KINDS = ("generic", "uniform", "shaped", "imagej", "ome", "geotiff")
 
 
 def holds_raw(path: Path) -> bool:

@@ -120,7 +120,7 @@ def _is_unknown(codec: str) -> bool:
 
     try:
         return codec not in {*codec_registry, *entries} and not zarr.registry.get_codec_class(codec)
-    except KeyError:
+    except (KeyError, ValueError):  # by Zarr's version
         return True
 
 
