@@ -103,3 +103,11 @@ class _NamingDamage:
             raise DehazeError(
                 f"{self.name} is damaged: {chunk} cannot be decoded. Copy or export it again."
             ) from error
+
+
+def in_memory(values: Any) -> np.ndarray:
+    """As `np.asarray`, but clear of the cache that napari lends dask while it slices a layer.
+
+    That cache is global and is not made for two threads, so it can fail a worker's reading.
+    """
+    return np.asarray(values.compute(callbacks=[]) if hasattr(values, "dask") else values)

@@ -13,6 +13,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.maps import render
 from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.image.scene import Scene
+from napari_dehaze.io.chunks import in_memory
 from napari_dehaze.kernels.grid import centres
 from napari_dehaze.kernels.shrink import fitted
 from napari_dehaze.methods import Estimate
@@ -44,7 +45,7 @@ def reduced(pixels: Any, longest: int = PREVIEW_SIDE) -> np.ndarray:
     if grid != size:
         rows, columns = map(centres, grid, size)
         pixels = np.take(np.take(pixels, rows, 0), columns, 1)
-    return np.asarray(pixels)
+    return in_memory(pixels)
 
 
 def reduced_frame(source: Source) -> np.ndarray:

@@ -13,6 +13,7 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.maps import render
 from napari_dehaze.haze.result import map_of
 from napari_dehaze.image.encoding import check_dtype
+from napari_dehaze.io.chunks import in_memory
 from napari_dehaze.io.computing import compute
 from napari_dehaze.methods import Estimate, class_of
 from napari_dehaze.methods.choosing import likely_method
@@ -72,7 +73,7 @@ class Run:
     def picture(self, pixels: np.ndarray) -> np.ndarray:
         """The result for the frame in view, or for a reduced copy of it."""
         is_whole = pixels.shape[:2] == self.source.layout.size
-        beside = [np.asarray(plane) for plane in self.beside()] if is_whole else []
+        beside = [in_memory(plane) for plane in self.beside()] if is_whole else []
         return render("image", self.estimate, pixels, beside=beside)
 
     @cached_property

@@ -9,6 +9,7 @@ from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.maps import dtype_of, render
 from napari_dehaze.haze.result import FrameResult, Result
 from napari_dehaze.image.layout import Layout
+from napari_dehaze.io.chunks import in_memory
 from napari_dehaze.methods import Estimate
 from napari_dehaze.progress import report
 from napari_dehaze.scale.frames import Index
@@ -31,7 +32,7 @@ class StackResult(Result):
 
     def frame(self, index: Index) -> Result:
         """The result for one frame, channels last, whose pixels are read into memory."""
-        pixels = np.asarray(self._pixels[index])
+        pixels = in_memory(self._pixels[index])
         return FrameResult(pixels, Layout(pixels.shape, 2), self.estimate_at(index), Edits())
 
     def _compute(self, name: str) -> Any:

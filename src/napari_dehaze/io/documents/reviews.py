@@ -19,6 +19,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.io import atomic
+from napari_dehaze.io.chunks import in_memory
 from napari_dehaze.io.documents.recipes import from_recipe, to_recipe
 from napari_dehaze.settings import SETTINGS, Settings
 from napari_dehaze.stages.airlight import per_band
@@ -102,7 +103,7 @@ class ImageIdentity:
         index += [slice(start, start + _CHECKED_SIDE) for start in starts]
         if layout.channel_axis is not None:
             index.insert(layout.channel_axis, slice(None))
-        pixels = np.ascontiguousarray(layout.to_frames(np.asarray(image[tuple(index)])), "<f8")
+        pixels = np.ascontiguousarray(layout.to_frames(in_memory(image[tuple(index)])), "<f8")
         stated = origin.stated if origin else {}
         return cls(_shape(layout), np.dtype(image.dtype).name, zlib.crc32(pixels.data), stated)
 
