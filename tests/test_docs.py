@@ -29,6 +29,7 @@ def examples(page):
             yield "\n" * PAGES[page].count("\n", 0, block.start(2)) + block[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if any(examples(page))))
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

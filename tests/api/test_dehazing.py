@@ -48,6 +48,7 @@ def test_flat_and_tiny_images(method, level, shape):
     assert_sound(np.full(shape, level, np.uint8), method)
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("sky", [False, True])
 def test_all_sky_and_no_sky(method, sky):
@@ -79,6 +80,7 @@ def test_random_shapes_types_and_settings(seed):
     assert_sound(image, method, channel_axis=-1, **options)
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize(
     ("dtype", "low", "high"),
@@ -146,6 +148,7 @@ def test_an_image_with_no_data_at_all_comes_back(method):
     assert np.isnan(nd.dehaze(np.full((20, 30, 3), np.nan), method).image).all()
 
 
+@pytest.mark.slow
 @every_method
 def test_layout_and_threads_do_not_matter(method):
     image = as_bytes(hazy_scene(500, 700)[0])
@@ -276,6 +279,7 @@ def test_docstring_examples(module):
     assert not failed
 
 
+@pytest.mark.slow
 def test_the_library_loads_no_viewer():
     program = (
         "import sys, numpy, napari_dehaze as nd; [getattr(nd, name) for name in nd.__all__];"

@@ -39,6 +39,7 @@ def levels_of(path):
     return [np.moveaxis(array, 0, -1) if array.ndim == 3 else array for array in arrays]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [".zarr", ".tif"])
 @pytest.mark.parametrize("wanted", [".zarr", ".tif"])
 def test_a_pyramid_gives_a_pyramid_with_its_maps(tmp_path, given, wanted):
@@ -64,6 +65,7 @@ def test_the_pixel_size_goes_from_zarr_to_tiff_and_back(tmp_path):
     assert image["datasets"][0]["coordinateTransformations"][0]["scale"] == [1, 0.5, 0.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wanted", [".zarr", ".tif"])
 def test_five_axes_and_a_fourth_channel_that_is_not_alpha(tmp_path, wanted):
     bands = np.dstack([street(), street()[..., 0]]).transpose(2, 0, 1) * np.uint16(16)

@@ -84,6 +84,7 @@ def pixels(path):
     return zarr.open_array(path, mode="r")[...]
 
 
+@pytest.mark.slow
 @both_formats
 def test_every_field_of_a_plate_is_dehazed_into_the_same_structure(run, zarr_format):
     write_plate(zarr_format)
@@ -136,6 +137,7 @@ def test_ome_xml_goes_with_the_series_that_it_describes(run):
     assert 'Name="c1"' in tifffile.tiffcomment("one.tif")
 
 
+@pytest.mark.slow
 @both_formats
 def test_all_that_is_no_image_is_copied_or_named(run, zarr_format):
     write_ome_zarr("in.zarr", HAZY, zarr_format=zarr_format)
@@ -203,6 +205,7 @@ def test_a_datasets_variables_are_dehazed_but_not_its_coordinates_or_masks(run):
     assert maps["monday"]["dimension_names"] == ("y", "x")
 
 
+@pytest.mark.slow
 @both_formats
 @pytest.mark.parametrize(
     ("fill_value", "attributes", "settings"),

@@ -21,6 +21,7 @@ from napari_dehaze.settings import Settings
 LOSSLESS = {"codec": "ffv1", "pix_fmt": "bgr0", "colour": (0, 2)}
 
 
+@pytest.mark.slow
 def test_a_video_gets_the_pixels_and_maps_of_its_stack(tmp_path):
     frames = pan(30, (48, 64))
     source = write_video(tmp_path / "in.mkv", frames, **LOSSLESS)

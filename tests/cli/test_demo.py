@@ -18,6 +18,7 @@ def folder(tmp_path, monkeypatch, landscape):
     monkeypatch.setattr(view, "why_no_viewer", lambda: "There is no display.")
 
 
+@pytest.mark.slow
 def test_without_a_display_it_writes_a_picture_and_says_where_and_why(tmp_path, capsys):
     earlier = tmp_path / "napari-dehaze-demo.png"
     earlier.write_bytes(b"mine")

@@ -23,6 +23,7 @@ def written(path, pixels, axes="ZCYX"):
     return str(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("axes", "letters"), [("ZCYX", "z"), ("TCYX", "t")])
 def test_the_file_gives_the_axes_and_the_pixel_size(tmp_path, stack, axes, letters, capsys):
     source = written(tmp_path / "cells.ome.tif", stack, axes)

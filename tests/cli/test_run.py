@@ -48,6 +48,7 @@ def test_help_loads_no_numpy(command):
     assert "numpy" not in modules_after(f"{command} --help")
 
 
+@pytest.mark.slow
 def test_a_plain_run_loads_nothing_heavy():
     loaded = modules_after("run hazy.png -o out")
     assert Path("out/hazy.png").exists()
@@ -247,6 +248,7 @@ def test_videos_stores_and_tiles_join_a_batch_and_resume(capsys):
     assert capsys.readouterr().out.endswith("0 dehazed, 4 already done.\n")
 
 
+@pytest.mark.slow
 def test_every_kind_of_input_gets_all_maps_which_are_not_taken_for_inputs(capsys):
     mixed_folder()
     assert run("in -o in/out -r --maps all") == 0

@@ -27,6 +27,7 @@ def change_by_row(after, before):
     return np.abs(after.image.astype(int) - before.image).mean(axis=(1, 2))
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("brush", ["sky", "near"])
 @pytest.mark.parametrize("width", [3, 40])

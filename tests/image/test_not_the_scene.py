@@ -21,6 +21,7 @@ def apart(one, other):
     return np.abs(np.asarray(one, float) - other).mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("working_size", [400, None])
 @pytest.mark.parametrize(
     ("dtype", "white", "odd"),
@@ -102,6 +103,7 @@ BORDERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("name", BORDERS)
 def test_a_border_is_left_out_and_left_alone(hazy, name, method):

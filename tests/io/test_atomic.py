@@ -71,6 +71,7 @@ def test_only_the_leftovers_of_dead_processes_are_removed(tmp_path):
         assert list(tmp_path.iterdir()) == [partial]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_folder", [False, True])
 def test_a_result_is_kept_if_the_old_one_is_held_open(tmp_path, monkeypatch, is_folder):
     """As on Windows, where an open file can be neither replaced nor renamed."""

@@ -85,6 +85,7 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, name, shape, cause):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_any_array_survives_tiff(tmp_path, seed):
     rng = np.random.default_rng(seed)
@@ -146,6 +147,7 @@ def test_real_files_come_back_as_they_were(shared_data, tmp_path):
             assert getattr(copy, kept) == getattr(header, kept), (path, kept)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [*WITH_METADATA, ".bmp"])
 def test_a_write_that_runs_out_of_room_anywhere_is_noticed(tmp_path, suffix):
     pytest.importorskip("resource")

@@ -21,6 +21,7 @@ with on_compile(lambda: print("compiling")):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a test move the user's cache")
 def test_kernels_are_cached_from_a_folder_that_cannot_be_written(tmp_path):
     (tmp_path / "program.py").write_text(MODULE)
@@ -50,6 +51,7 @@ def twice(x):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda x: b"", lambda x: x[: len(x) // 2], lambda x: x[:90] + bytes(200) + x[290:]]

@@ -30,6 +30,7 @@ def apart(first, second):
     return np.abs(first.astype(float) - second).mean()
 
 
+@pytest.mark.slow
 @either_way
 @pytest.mark.parametrize("bands", SENSORS)
 @pytest.mark.parametrize("kind", KINDS)
@@ -41,6 +42,7 @@ def test_a_clear_scene_keeps_its_ndvi(kind, bands, known):
     assert apart(ndvi(first.transpose(1, 2, 0), nm), ndvi(clear, nm)) < 0.01
 
 
+@pytest.mark.slow
 @either_way
 @pytest.mark.parametrize("bands", SENSORS)
 @pytest.mark.parametrize("method", IN_AIR)
@@ -122,6 +124,7 @@ def test_wrong_wavelengths_are_refused(wavelengths, message):
         nd.dehaze(da.stack([HAZY, HAZY]), wavelengths=wavelengths)
 
 
+@pytest.mark.slow
 @either_way
 def test_days_of_a_stack_keep_their_own_weather(known):
     days = np.stack([HAZY, CLEAR, hazed(CLEAR, NM, 0.8), HAZY])

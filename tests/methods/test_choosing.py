@@ -80,6 +80,7 @@ def test_real_pictures(shared_data):
     assert set(map(judged, planes)) == {"fluorescence"}
 
 
+@pytest.mark.slow
 def test_cells_under_a_heavy_haze_are_recognised():
     membranes = cells().hazy[0, 7, ..., None]
     assert likely_method(Scene.read(membranes, Settings())) == "fluorescence"

@@ -155,6 +155,7 @@ def test_what_runs_through_the_planes_is_kept_though_it_dims():
     np.testing.assert_allclose(along_z, cleared(planes, channel_axis=None), atol=0.01)
 
 
+@pytest.mark.slow
 @both_methods
 @pytest.mark.parametrize("chunks", [(1, 1, 170, 131), (2, 2, 320, 64)])
 def test_chunks_leave_no_seam(method, chunks, stack):

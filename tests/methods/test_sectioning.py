@@ -30,6 +30,7 @@ def guided(guide, source, radius=15, epsilon=0.001):
     return mean(slope) * guide + mean(mean(source) - slope * mean(guide))
 
 
+@pytest.mark.slow
 def test_each_stage_follows_the_equations(plane):
     sigma, window = 1.33 * 3, 13
     low = ndimage.gaussian_filter(plane, sigma, mode="nearest")

@@ -11,6 +11,7 @@ every_method = pytest.mark.parametrize("method", IN_AIR)
 HAZY, CLEAR, TRANSMISSION, SKY = hazy_scene()
 
 
+@pytest.mark.slow
 @every_method
 def test_a_preview_matches_the_export(method):
     large = hazy_scene(480, 640)[0]
@@ -54,6 +55,7 @@ def test_a_wholly_burnt_out_image_warns():
         nd.dehaze(np.full((20, 30, 3), 255, np.uint8))
 
 
+@pytest.mark.slow
 @every_method
 def test_borders_of_an_odd_size_are_as_good_as_the_middle(method):
     clear = clear_ground(601, 803)

@@ -259,6 +259,7 @@ def test_a_mark_spreads_survives_settings_and_can_be_removed_and_undone(desk):
     np.testing.assert_array_equal(desk.layers["marks"].data, hints)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_stack", [False, True])
 def test_exact_edits_outlast_the_mark_over_which_they_were_made(is_stack):
     desk, frame = Desk(), (0,) * is_stack

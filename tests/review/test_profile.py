@@ -26,6 +26,7 @@ def run_of(data, settings, rgb=True):
     return Run(source, settings, Edits())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("ends", [[(359, 0), (0, 639)], [(300, 77), (2, 70)], [(90, 33)] * 2])
 def test_values_are_those_of_the_maps(method, ends):
@@ -79,6 +80,7 @@ def test_the_csv_holds_the_frame_the_stored_counts_and_gaps(tmp_path):
     np.testing.assert_array_equal(table[4:6], [stack[1, 10:15, 10], expected[1, 10:15, 10]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [x for x in METHODS if x not in IN_AIR])
 def test_every_band_of_a_z_stack_is_read_as_its_layer_has_it(method):
     stack = np.stack([HAZY[:200, shift : shift + 300] for shift in (0, 5, 9)])

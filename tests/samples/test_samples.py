@@ -18,6 +18,7 @@ def no_network(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: pytest.fail("a download began"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", SAMPLES)
 def test_truth_explains_the_hazy_picture(key):
     sample = make(key)

@@ -41,6 +41,7 @@ def counting(array, chunks):
     return da.from_array(array, chunks).map_blocks(read, meta=array[:0], name=str(id(reads))), reads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("working_size", [50, None])
 def test_every_map_is_the_same_in_chunks(method, working_size):
@@ -69,6 +70,7 @@ def test_any_chunking_layout_and_type(seed):
     assert lazy.value_range == eager.value_range
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", ["smooth", "shared", "independent"])
 def test_a_chunked_stack_is_the_same(frames):
     stack = pan(6).reshape(3, 2, 96, 128, 3)
@@ -76,6 +78,7 @@ def test_a_chunked_stack_is_the_same(frames):
     assert_same(lazy, dehaze(stack, frames=frames), (*MAPS, "airlight"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("image", [street(), pan(3)], ids=["image", "stack"])
 def test_a_chunked_scene_map_is_used_as_one_in_memory(image):
     scene = np.random.default_rng(0).uniform(0.3, 1, image.shape[:-1]).astype(np.float32)
@@ -110,6 +113,7 @@ def test_after_the_estimate_only_the_chunks_asked_for_are_read():
     assert reads == [2]
 
 
+@pytest.mark.slow
 def test_a_viewer_gets_frames_in_any_order_from_those_near_them():
     stack = pan(90, (48, 64)) * np.uint16(16)
     expected = dehaze(stack).image
@@ -144,6 +148,7 @@ def test_the_levels_of_a_pyramid_share_one_estimate(huge, monkeypatch):
     assert np.abs(halved - half.image.compute()).mean() < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
 def test_the_stage_functions_take_leading_axes(wrap):
     stack, still = wrap(np.stack([street()] * 3)), street()
@@ -158,6 +163,7 @@ def test_the_stage_functions_take_leading_axes(wrap):
     np.testing.assert_array_equal(chained(stack)[1], chained(still))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("image", [street(), pan(9)], ids=["image", "stack"])
 def test_a_moved_slider_reads_no_pixels_and_repeats_no_slow_stage(image):
     chunked, reads = counting(image, (1, 96, 128, 3)[-image.ndim :])

@@ -34,6 +34,7 @@ def test_the_same_flash_upsets_independent_frames():
     assert np.ptp(elsewhere, axis=0).mean() > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 def test_flicker_is_under_a_third_of_that_of_independent_frames(method):
     stack = pan(48)
@@ -52,6 +53,7 @@ def test_a_moving_object_leaves_no_ghost(frames):
     assert np.abs(together.astype(int) - alone)[35:65].mean(axis=(0, 2)).max() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 @pytest.mark.parametrize("airlight", [(0.6, 0.55, 0.5), (0.8, 0.8, 0.8)])
 def test_the_estimate_starts_afresh_at_a_cut(method, airlight):
@@ -61,6 +63,7 @@ def test_the_estimate_starts_afresh_at_a_cut(method, airlight):
     np.testing.assert_array_equal(dehazed[7], dehaze(second, method).image)
 
 
+@pytest.mark.slow
 def test_the_airlight_follows_a_slow_change_unless_it_is_shared():
     stack = np.round(street() * np.linspace(0.8, 1, 80)[:, None, None, None]).astype(np.uint8)
     smooth, shared, alone = (
@@ -84,6 +87,7 @@ def test_time_is_the_first_axis_and_other_planes_do_not_mix():
     np.testing.assert_array_equal(dehazed[:, 1], dehaze(far).image)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 def test_a_mask_for_one_frame_can_serve_all(method):
     stack, sky = pan(8), np.zeros((96, 128), bool)
@@ -95,6 +99,7 @@ def test_a_mask_for_one_frame_can_serve_all(method):
     assert (for_all.image != dehaze(stack, method).image).any(axis=(1, 2, 3)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", IN_AIR)
 def test_painting_one_frame_changes_that_frame_alone(method):
     stack = np.stack([street()] * 8)
@@ -106,6 +111,7 @@ def test_painting_one_frame_changes_that_frame_alone(method):
     np.testing.assert_array_equal(after[3], dehaze(stack[3], method, sky_mask=sky[3]).image)
 
 
+@pytest.mark.slow
 def test_unedited_masks_change_nothing():
     stack = pan(10)
     found = dehaze(stack, "regional")

@@ -37,6 +37,7 @@ def scene(height, width, bands=slice(None)):
     return planes, 1 - 0.95 * ndimage.minimum_filter(planes.min(axis=0), 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bands", [[0, 1, 2], [1], [1, 1, 1]], ids=["colour", "grey", "grey RGB"])
 @pytest.mark.parametrize("size", [(61, 90), (3, 3), (3, 40), (41, 3), (5, 4)])
 def test_matches_a_direct_solve(size, bands):
@@ -67,6 +68,7 @@ def test_constant_picture(level):
     assert np.allclose(soft_matting(planes, coarse), direct_solve(planes, coarse), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_result():
     planes, coarse = scene(301, 343)
     with using_workers(1):

@@ -25,6 +25,7 @@ def copy_of(source, name="out.tif"):
     return source.with_name(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("byteorder", "<>")
 @pytest.mark.parametrize("planar", [False, True])
 @pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "u4", "f2", "f4", "f8"])
@@ -46,6 +47,7 @@ def test_storage_makes_no_difference(source, byteorder, planar, dtype, storage):
     assert np.array_equal(written, RGB)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "compression", "plain"),
     [

@@ -57,6 +57,7 @@ def remux(sources, target, change=lambda streams: None, edit=None):
     return target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv", ".avi"])
 @pytest.mark.parametrize("name", ["in.mp4", "in.mov", "in.mkv", "in.avi", "in.ts"])
 def test_an_ordinary_clip_gets_no_note(tmp_path, name, suffix):
@@ -92,6 +93,7 @@ def test_360_and_stereo_data_are_kept(tmp_path, through, suffix):
     assert "equirectangular" in probe(target, "stream_side_data=projection")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", SUFFIXES)
 @pytest.mark.parametrize("first", "tb")
 @pytest.mark.parametrize("through", [None, ".webm"])
@@ -158,6 +160,7 @@ def test_flags_and_languages_are_kept_or_named(tmp_path):
         assert found == [("deu", 0), ("fra", 1 if notes else 9)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [b"gpmd", b"mebx", b"xyzw"])
 def test_a_data_track_of_any_kind_is_kept_or_named(tmp_path, kind):
     source = write_video(tmp_path / "in.mp4", drifting_frames(25), sound="aac")

@@ -208,6 +208,7 @@ def test_every_level_of_grey_and_of_alpha_is_kept(tmp_path, pix_fmt, channels):
     np.testing.assert_array_equal(decode(rewritten(tmp_path / "in.mkv"))[0].to_ndarray(), levels)
 
 
+@pytest.mark.slow
 def test_a_track_that_fails_midway_gives_cause_and_remedy(tmp_path):
     source = write_video(tmp_path / "in.mp4", drifting_frames(125), sound="aac")
     last = sound_packets(source)[-9][1]
