@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.image.colours import Picture, Range
+from napari_dehaze.image.colours import Picture
+from napari_dehaze.image.encoding import Range
 
 _STRIP_PIXELS = 1 << 18
 _SSIM_WINDOW = 7

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.image.colours import Picture, Range
+from napari_dehaze.image.colours import Picture
+from napari_dehaze.image.encoding import Range
 
 
 def add_haze(

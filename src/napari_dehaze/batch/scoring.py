@@ -9,7 +9,8 @@ import numpy as np
 from napari_dehaze.api import metrics
 from napari_dehaze.api.dehazing import dehaze
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.image.colours import Picture, Range
+from napari_dehaze.image.colours import Picture
+from napari_dehaze.image.encoding import Range
 from napari_dehaze.io.header import Header
 from napari_dehaze.io.images import read_image
 from napari_dehaze.io.sheet import Cell, thumbnail

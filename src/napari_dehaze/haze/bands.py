@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from napari_dehaze.haze.model import HazeModel
+from napari_dehaze.image.encoding import limits_of
 from napari_dehaze.kernels.grid import interpolate
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import LEAST_TRANSMISSION
@@ -71,9 +72,7 @@ def _add(values: np.ndarray, change: np.ndarray) -> None:
         top = np.finfo(values.dtype).max
         values[...] = np.clip(values + change, -top, top)
         return
-    low, top = (
-        (0, 1) if values.dtype == bool else (np.iinfo(values.dtype).min, np.iinfo(values.dtype).max)
-    )
+    low, top = limits_of(values.dtype)
     # The float nearest to a 64-bit limit lies beyond that limit.
     top = np.nextafter(top, 0) if values.itemsize == 8 else top
     values[...] = np.clip(values + np.rint(change), low, top)

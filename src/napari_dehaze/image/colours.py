@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.image.encoding import infer_range
+from napari_dehaze.image.encoding import Range, infer_range
 from napari_dehaze.stages import LUMA
-
-Range = tuple[float, float]
 
 
 @dataclass(frozen=True)

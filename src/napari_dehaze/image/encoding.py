@@ -57,7 +57,7 @@ class Encoding:
     ) -> "Encoding":
         """Add the range: the setting's, or the one inferred from the valid pixels' extremes."""
         given = settings["value_range"]
-        floor, top = _limits(dtype)
+        floor, top = limits_of(dtype)
         if given == "auto":
             black = black_of(settings)
             low, high = infer_range(dtype, least - black, most - black)
@@ -150,7 +150,7 @@ def for_kernels(pixels: np.ndarray) -> np.ndarray:
         return frozen(pixels, native if native in _KERNEL_DTYPES else np.float32)
 
 
-def _limits(dtype: np.dtype) -> Range:
+def limits_of(dtype: np.dtype) -> Range:
     if dtype.kind == "f":
         return -np.inf, np.inf
     return (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)

@@ -44,12 +44,12 @@ def inside_of(frame: Any, edges: list[np.ndarray], fetch: Fetch) -> Inside | Non
         return None
     shares: list[float] = []
     for axis, pair in enumerate((edges[:2], edges[2:])):
-        depths = 0, 0
-        if any(map(_is_flat, pair)):
+        depths, are_flat = (0, 0), list(map(_is_flat, pair))
+        if any(are_flat):
             # Through the middle half, which bars on the other two sides leave free.
             across = size[1 - axis] // 4 + centres(_LINES, size[1 - axis] // 2)
             (lines,) = fetch([frame[across] if axis else frame[:, across].swapaxes(0, 1)])
-            depths = _depths(lines[..., :bands], [_is_flat(each) for each in pair])
+            depths = _depths(lines[..., :bands], are_flat)
         shares += [depths[0] / size[axis], 1 - depths[1] / size[axis]]
     return None if (inside := Inside(*shares)) == Inside() else inside
 

@@ -93,7 +93,7 @@ class Scene:
         np.divide(sums - encoding.low * weight if encoding.low else sums, weight * span, out=planes)
         np.clip(planes, 0, 1, out=planes)
         if valid is not None and valid.any() and not valid.all():
-            planes = _fill(planes, valid)
+            planes = filled(planes, valid)
         else:
             valid = None
         spread = encoding.spread_of(np.concatenate([survey.samples for survey in surveys]))
@@ -192,8 +192,9 @@ class Scene:
         )
 
 
-def _fill(planes: np.ndarray, valid: np.ndarray) -> np.ndarray:
+def filled(planes: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """(..., rows, columns), in which each gap copies the nearest valid value."""
     from scipy.ndimage import distance_transform_edt
 
     rows, columns = distance_transform_edt(~valid, return_distances=False, return_indices=True)
-    return np.ascontiguousarray(planes[:, rows, columns])
+    return np.ascontiguousarray(planes[..., rows, columns])

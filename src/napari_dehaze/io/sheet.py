@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from napari_dehaze.image.colours import Picture, Range
+from napari_dehaze.image.colours import Picture
+from napari_dehaze.image.encoding import Range
 
 if TYPE_CHECKING:
     from napari_dehaze.haze.result import Result

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
-from napari_dehaze.image.encoding import black_of
+from napari_dehaze.image.encoding import black_of, limits_of
 from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.stages.microscopy.envelope import Plane
@@ -98,7 +98,7 @@ def stored(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The nearest values that the type holds."""
     if dtype.kind == "f":
         return values.clip(np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype, copy=False)
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    low, high = limits_of(dtype)
     # The float32 nearest to a large integer type's limit lies beyond that limit.
     values = values.clip(low, np.nextafter(np.float32(high + 0.5), 0))
     return np.rint(values, out=values).astype(dtype)

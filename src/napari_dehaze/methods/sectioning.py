@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from napari_dehaze.haze.graph import stage
+from napari_dehaze.image.scene import filled
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.methods.by_channel import ByChannel, stored
 from napari_dehaze.stages.microscopy.envelope import Plane
@@ -65,7 +66,9 @@ class Sectioning(ByChannel):
         (values, gaps), scale = planes[0], self.scale_of(size)
         span, black, all_levels = self.calibrations[channel]
         start = (values.astype(np.float32) - black) / (span or 1)
-        plane = start = start if gaps is None else _filled(start, gaps)
+        if gaps is not None:
+            start = np.zeros_like(start) if gaps.all() else filled(start, ~gaps)
+        plane = start
         for spread, levels in zip(self._spreads, all_levels, strict=True):
             steps = Pass(plane, self._resolution * scale, spread, origin).steps(levels, scale)
             plane = plane - steps["veil"]
@@ -84,11 +87,3 @@ class Sectioning(ByChannel):
     @property
     def _spreads(self) -> tuple[int, ...]:
         return _SPREADS[: self["passes"]]
-
-
-def _filled(plane: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    from scipy.ndimage import distance_transform_edt
-
-    if gaps.all():
-        return np.zeros_like(plane)
-    return plane[tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))]

@@ -45,7 +45,7 @@ class Frames:
         self.size: Size = self._finest.shape[-3:-1]
         self.is_single = math.prod(self.leading) == 1
         self._has_details = settings.method in FOR_MICROSCOPY
-        sampled = sampled or self._has_details  # Those methods use the range for display alone.
+        sampled = sampled or self._has_details  # Those methods' pixels do not depend on white.
         self._sampled = sampled and not isinstance(pixels, np.ndarray)
         values = math.prod(fitted(self.size, settings.working_size)) * pixels.shape[-1]
         self.kept = min(max(_SCENE_VALUES_KEPT // values, 1), 3 * shots.REACH)
