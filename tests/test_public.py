@@ -8,7 +8,7 @@ import pytest
 from npe2 import PluginManifest
 
 import napari_dehaze
-from napari_dehaze.batch.jobs import MAPS
+from napari_dehaze.batch.jobs import MAPS, VIDEO_QUALITIES
 from napari_dehaze.cli import main
 from napari_dehaze.settings import METHODS, SETTINGS
 
@@ -58,7 +58,7 @@ FLAGS = {
     "view": set(),
     "run": {"-o", "--output", "-r", "--recursive", "--overwrite", "--format", "--maps"}
     | {"--sky-mask", "--regions", "--channel-axis", "--scheduler", "--method", "--recipe"}
-    | {"--review", "--reviews"}
+    | {"--review", "--reviews", "--video-quality"}
     | SETTING_FLAGS,
     "evaluate": {"--method", "--recipe", "--csv", "--sheet", "--overwrite"},
 }
@@ -85,6 +85,10 @@ def test_the_attributes_of_a_result():
 
 def test_the_choices_of_maps():
     assert list(MAPS) == MAP_CHOICES.split()
+
+
+def test_the_choices_of_video_quality():
+    assert VIDEO_QUALITIES == ("best", "good", "draft")
 
 
 def test_methods_and_settings():

@@ -1,24 +1,35 @@
 """Videos through the command line."""
 
+import json
 import sys
+import threading
 import tracemalloc
 
 import numpy as np
 import pytest
 import tifffile
 from footage import pan
+from PIL import Image
 from videos import decode, pixels_of, sound_packets, write_video
 
 from napari_dehaze import dehaze
-from napari_dehaze.batch.jobs import Job, Options
+from napari_dehaze.batch.jobs import VIDEO_QUALITIES, Job, Options
+from napari_dehaze.batch.ledger import Ledger
 from napari_dehaze.batch.video import dehaze_video
 from napari_dehaze.cli import main
 from napari_dehaze.haze.edits import Edits
+from napari_dehaze.io.video import colour
 from napari_dehaze.io.video.reader import open_video
 from napari_dehaze.progress import Cancelled, reporting
 from napari_dehaze.settings import Settings
 
 LOSSLESS = {"codec": "ffv1", "pix_fmt": "bgr0", "colour": (0, 2)}
+
+
+@pytest.fixture(autouse=True)
+def no_thread_is_left():
+    yield
+    assert not [each for each in threading.enumerate() if each.name.startswith("dehaze-ahead")]
 
 
 @pytest.mark.slow
@@ -32,6 +43,63 @@ def test_a_video_gets_the_pixels_and_maps_of_its_stack(tmp_path):
     for name in maps:
         written = tifffile.imread(tmp_path / f"out_{name}.tif")
         np.testing.assert_array_equal(written, getattr(expected, name), err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("settings", "room", "conversions"),
+    [({}, 2**28, 1), ({"workers": 1}, 2**28, 1), ({"frames": "independent"}, 0, 1), ({}, 0, 2)],
+)
+def test_frames_are_converted_once_if_there_is_room(
+    tmp_path, monkeypatch, settings, room, conversions
+):
+    frames, converted, to_rgb = pan(30, (48, 64)), [], colour.to_rgb
+    source = write_video(tmp_path / "in.mkv", frames, **LOSSLESS)
+    monkeypatch.setattr("napari_dehaze.batch.video._MOST_BYTES_WAITING", room)
+    monkeypatch.setattr(colour, "to_rgb", lambda *a: converted.append(a[0].pts) or to_rgb(*a))
+    dehaze_video(Job(source, tmp_path / "out.mkv"), Options(Settings("fast", **settings)), Edits())
+    assert converted.count(40 * 25) == conversions
+    expected = dehaze(frames, "fast", **settings).image
+    np.testing.assert_array_equal(pixels_of(tmp_path / "out.mkv"), expected)
+
+
+@pytest.mark.parametrize("codec", ["libx264", "libx265", "libvpx-vp9", "ffv1"])
+def test_each_quality_keeps_less_than_the_one_before(tmp_path, codec):
+    own = LOSSLESS if codec == "ffv1" else {"codec": codec}
+    source, errors = write_video(tmp_path / "in.mkv", pan(8), **own), []
+    for quality in VIDEO_QUALITIES:
+        target = tmp_path / f"{quality}.mkv"
+        flags = "--method", "fast", "--strength", "0", "--video-quality", quality
+        assert main(["run", str(source), "-o", str(target), *flags]) == 0
+        errors.append(np.abs(pixels_of(target).astype(int) - pixels_of(source)).mean())
+    is_ordered = errors[0] < errors[1] < errors[2] < 5
+    assert errors == [0, 0, 0] if codec == "ffv1" else is_ordered, errors
+
+
+def test_another_quality_is_other_work_for_videos_alone(tmp_path, capsys):
+    (folder := tmp_path / "in").mkdir()
+    write_video(folder / "a.mp4", pan(2))
+    Image.fromarray(pan(1)[0]).save(folder / "b.png")
+
+    def summary(*flags):
+        main(["run", str(folder), "-o", str(tmp_path / "out"), "--method", "fast", *flags])
+        return capsys.readouterr().out.splitlines()[-1]
+
+    def recorded():
+        lines = (tmp_path / "out" / "dehaze-record.jsonl").read_text().splitlines()
+        return [json.loads(line) for line in lines]
+
+    draft = "--video-quality", "draft"
+    assert summary(*draft) == "2 dehazed."
+    assert [entry.get("video_quality") for entry in recorded()] == ["draft", None]
+    assert summary(*draft) == "0 dehazed, 2 already done."
+    assert summary() == "0 dehazed, 1 already done, 1 failed."
+    assert summary("--overwrite") == "2 dehazed."
+    assert summary(*draft) == "0 dehazed, 1 already done, 1 failed."
+
+    # Before there was a choice, a video's request was the same as a picture's.
+    options = Options(Settings("fast"))
+    ledger = Ledger(tmp_path / "out", options)
+    assert ledger.is_done(Job(folder / "a.mp4", tmp_path / "out" / "a.mp4", "image"), options)
 
 
 def test_a_phone_video_is_dehazed_upright_and_keeps_its_sound(tmp_path):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # It loads NumPy, which --help does without.
 _HAZE_MAPS = ("scene_transmission", "transmission", "confidence", "veil", "depth")
 MAPS = ("dark_channel", "sky_mask", "regions", *_HAZE_MAPS, "sheet")
 FORMATS = ("jpg", "png", "tif", "webp", "bmp", "heic", "zarr")
+VIDEO_QUALITIES = ("best", "good", "draft")
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Options:
     scheduler: str | None = None
     overrides: Mapping[str, Any] = field(default_factory=dict)
     review: "SavedReview | None" = None
+    video_quality: str = "best"
 
     def wants(self, output: Path) -> bool:
         return self.overwrite or not output.exists()

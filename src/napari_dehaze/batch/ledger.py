@@ -88,6 +88,7 @@ class Ledger:
             "napari_dehaze": __version__,
             "recipe": to_recipe(options.settings),
             **{name: str(path.absolute()) for name, path in files.items() if path},
+            **({"video_quality": options.video_quality} if job.kind == "video" else {}),
             "fingerprint": _fingerprint(job, options),
         }
 
@@ -107,7 +108,8 @@ class Ledger:
     def _identity(self, job: Job, options: Options) -> Identity:
         """Kept for the job in hand, so that its inputs are read once."""
         if self._latest is None or self._latest[0] is not job:
-            request = [_recipe(options), options.channel_axis, _review(options)]
+            quality = _video_quality(job, options)
+            request = [_recipe(options), options.channel_axis, _review(options), *quality]
             inputs = [options.sky_mask, options.regions, job.source]
             self._latest = job, Identity(request, inputs)
         return self._latest[1]
@@ -127,6 +129,12 @@ def _review(options: Options) -> list[str]:
     return [options.review.digest] if options.review else []
 
 
+def _video_quality(job: Job, options: Options) -> list[str]:
+    """Earlier releases wrote the best, and did not say so."""
+    is_lowered = job.kind == "video" and options.video_quality != "best"
+    return [options.video_quality] if is_lowered else []
+
+
 def _has_newer_parts(source: Path, outputs: list[Path]) -> bool:
     """Whether a chunk or a sidecar was written after these outputs."""
     made = max((path.stat().st_mtime_ns for path in outputs), default=math.inf)
@@ -137,6 +145,7 @@ def _has_newer_parts(source: Path, outputs: list[Path]) -> bool:
 def _fingerprint(job: Job, options: Options) -> str:
     masks = map(_size_and_time, (options.sky_mask, options.regions))
     request = [_recipe(options), options.channel_axis, *masks, *_review(options)]
+    request += _video_quality(job, options)
     described = json.dumps([request, _size_and_time(job.source)])
     return hashlib.sha256(described.encode()).hexdigest()[:16]
 

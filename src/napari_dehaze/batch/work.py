@@ -74,10 +74,10 @@ def _facts(job: Job, options: Options, measure: bool) -> dict[str, Any]:
         from napari_dehaze.batch.image import dehaze_image
 
         return dehaze_image(job, options, edits, measure)
-    from napari_dehaze.batch.chunked import dehaze_chunked
-    from napari_dehaze.batch.video import dehaze_video
-
-    dehaze = dehaze_video if job.kind == "video" else dehaze_chunked
+    if job.kind == "video":
+        from napari_dehaze.batch.video import dehaze_video as dehaze
+    else:
+        from napari_dehaze.batch.chunked import dehaze_chunked as dehaze
     if options.wants(job.target):
         return dehaze(job, options, edits)
     with TemporaryDirectory() as folder:

@@ -28,7 +28,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from napari_dehaze.batch.jobs import FORMATS, MAPS, Options, Outcome
+from napari_dehaze.batch.jobs import FORMATS, MAPS, VIDEO_QUALITIES, Options, Outcome
 from napari_dehaze.cli.messages import explaining_compilation, say, showing_progress
 from napari_dehaze.cli.options import add_settings, overrides_from, settings_from
 from napari_dehaze.errors import DehazeError
@@ -48,6 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-r", "--recursive", action="store_true", help="also search subfolders")
     add("--overwrite", action="store_true", help="replace earlier outputs, though never an input")
     add("--format", choices=FORMATS, help="for images written to a folder, instead of their own")
+    add(
+        "--video-quality",
+        choices=VIDEO_QUALITIES,
+        default="best",
+        help="'good' and 'draft' are encoded faster than 'best', the default, and keep less detail",
+    )
     add(
         "--maps",
         nargs="*",
@@ -103,6 +109,7 @@ def main(args: argparse.Namespace) -> int:
         regions=args.regions,
         scheduler=args.scheduler,
         overrides=overrides_from(args),
+        video_quality=args.video_quality,
     )
     batch = plan(
         args.inputs,

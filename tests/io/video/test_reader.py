@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from videos import (
+    decode,
     drifting_frames,
     pixels_of,
     read_with,
@@ -28,6 +29,20 @@ def test_frames_are_the_same_in_any_order(tmp_path, suffix):
     assert video.shape == (150, 48, 64, 3)
     for number in [149, 3, 77, 76, 140, 0, 10, 9, 120]:
         np.testing.assert_array_equal(video[number], in_order[number])
+
+
+@pytest.mark.parametrize("colour", [(1, 1), (5, 2), (9, 1)])
+@pytest.mark.parametrize("pix_fmt", ["yuv420p", "yuv422p", "yuv444p", "yuv420p10le"])
+def test_colours_are_those_of_a_direct_exact_conversion(tmp_path, pix_fmt, colour):
+    noise = np.random.default_rng(0).integers(0, 256, (1, 38, 70, 3), np.uint8)
+    path = write_video(tmp_path / "in.mkv", noise, codec="ffv1", pix_fmt=pix_fmt, colour=colour)
+    direct = decode(path)[0].reformat(
+        format="rgb48le" if "10" in pix_fmt else "rgb24",
+        interpolation=0x4 | 0x2000 | 0x4000 | 0x40000,  # bicubic, full chroma, accurate rounding
+        src_color_range=colour[1],
+        dst_colorspace=0,
+    )
+    np.testing.assert_array_equal(Video(path)[0], direct.to_ndarray())
 
 
 def test_the_lazy_array_is_upright_and_travels_to_other_processes(tmp_path):

@@ -52,13 +52,12 @@ def to_rgb(frame: Any, width: int, height: int, deep: bool, alpha: bool = False)
     frame.colorspace, frame.color_range = matrix_and_range(frame)
     # Before version 17, PyAV heeds a frame's matrix and range only if the two sides differ.
     tags = {"src_color_range": frame.color_range, "dst_colorspace": RGB_MATRIX}
-    return frame.reformat(
-        width,
-        height,
-        _packed(deep, alpha),
-        interpolation=_EXACT,
-        **(tags if pyav_version() < 17 else {"threads": 1}),
-    )
+    options = _one_thread() or tags
+    if not (alpha or is_rgb(frame.format)) and Sampling.of(frame.format.name).chroma:
+        # The same values, in a third of the time: only the planar conversion is vectorised.
+        frame = frame.reformat(width, height, _planar(deep), interpolation=_EXACT, **options)
+        options = _one_thread()
+    return frame.reformat(width, height, _packed(deep, alpha), interpolation=_EXACT, **options)
 
 
 def from_rgb(pixels: np.ndarray, original: Any, context: Any) -> Any:
@@ -70,11 +69,10 @@ def from_rgb(pixels: np.ndarray, original: Any, context: Any) -> Any:
         packed, channels = "gray16le" if deep else "gray", 1
         pixels = pixels.mean(axis=-1, keepdims=True).round().astype(pixels.dtype)
     # PyAV cannot set side data, but a conversion copies it. So one is made and then painted over.
-    if not holds.alpha:
-        frame = original.reformat(8, 8, "gray16be", interpolation=_NEAREST)
-    elif (frame := to_rgb(original, width, height, deep, alpha=True)) is original:
+    frame = to_rgb(original, width, height, deep, alpha=True) if holds.alpha else original
+    if frame is original and original.format.name == packed:  # It would not be copied.
         frame = original.reformat(format="gbrap16le" if deep else "bgra")
-    frame = frame.reformat(width, height, packed, interpolation=_NEAREST)
+    frame = frame.reformat(width, height, packed, interpolation=_NEAREST, **_one_thread())
     plane, size = frame.planes[0], pixels.itemsize
     strides = plane.line_size, channels * size, size
     np.ndarray(pixels.shape, pixels.dtype, plane, strides=strides)[:] = pixels
@@ -89,6 +87,15 @@ def from_rgb(pixels: np.ndarray, original: Any, context: Any) -> Any:
     )
     frame.pict_type = 0  # or the encoder would copy the input's pattern of frame types
     return frame
+
+
+def _one_thread() -> dict[str, Any]:
+    """From version 17, each frame that was converted would keep a thread for every core."""
+    return {} if pyav_version() < 17 else {"threads": 1}
+
+
+def _planar(deep: bool) -> str:
+    return "gbrp16le" if deep else "gbrp"
 
 
 def _packed(deep: bool, alpha: bool) -> str:

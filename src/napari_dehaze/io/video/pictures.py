@@ -21,6 +21,20 @@ _ENCODERS = {
     "ffv1": ("ffv1", {"level": "3"}),
     "vp9": ("libvpx-vp9", {"crf": "22", "cpu-used": "4", "row-mt": "1"}),
 }
+# What each quality changes in those. FFV1 is lossless at all of them.
+_QUALITIES: dict[str, dict[str, dict[str, str]]] = {
+    "best": {},
+    "good": {
+        "h264": {"crf": "18", "preset": "veryfast"},
+        "hevc": {"crf": "20", "preset": "superfast"},
+        "vp9": {"crf": "26", "deadline": "realtime", "cpu-used": "6"},
+    },
+    "draft": {
+        "h264": {"crf": "25", "preset": "ultrafast"},
+        "hevc": {"crf": "26", "preset": "ultrafast"},
+        "vp9": {"crf": "34", "deadline": "realtime", "cpu-used": "8"},
+    },
+}
 _CODECS_OF = {
     "mp4": ("h264", "hevc", "vp9"),
     "mov": ("h264", "hevc"),
@@ -30,14 +44,16 @@ _CODECS_OF = {
 }
 
 
-def add_pictures(output: Any, video: Video, original: Any, field_order: str | None) -> Any:
+def add_pictures(
+    output: Any, video: Video, original: Any, field_order: str | None, quality: str
+) -> Any:
     """Add the stream for the new frames."""
     first = video.decoded(0)
     codec, pix_fmt = _choose(output.format.name, original.codec_context.codec.canonical_name, first)
     rate = fraction(original.average_rate or original.guessed_rate or 25)
     is_avi = output.format.name == "avi"  # It has a slot for each tick, and no orientation.
     time_base = 1 / fraction(original.guessed_rate or rate) if is_avi else video.time_base
-    options = _options(codec, video.side_data, field_order)
+    options = encoder_options(codec, quality, video.side_data, field_order)
     stream = output.add_stream(_ENCODERS[codec][0], rate, options, time_base=time_base)
 
     context = stream.codec_context
@@ -148,7 +164,7 @@ def _choose(muxer: str, own: str, frame: Any) -> tuple[str, str]:
 
     def works(choice: tuple[str, str]) -> bytes:
         codec, pix_fmt = choice
-        encoder, options = _ENCODERS[codec][0], _options(codec, {})
+        encoder, options = _ENCODERS[codec][0], encoder_options(codec, "best")
         shape = {"width": frame.width, "height": frame.height, "pix_fmt": pix_fmt}
         return trial(muxer, lambda output: _add_trial(output, encoder, options, shape))
 
@@ -178,8 +194,12 @@ def _suits(codec: str, format: Any, frame: Any) -> bool:
     return bool(is_read_back) and frame.width % across == frame.height % down == 0
 
 
-def _options(codec: str, side_data: dict[str, bytes], fields: str | None = None) -> dict[str, str]:
-    options = _ENCODERS[codec][1] | ({"field_order": fields} if fields else {})
+def encoder_options(
+    codec: str, quality: str, side_data: dict[str, bytes] | None = None, fields: str | None = None
+) -> dict[str, str]:
+    """By FFmpeg's names."""
+    options, side_data = _ENCODERS[codec][1] | _QUALITIES[quality].get(codec, {}), side_data or {}
+    options |= {"field_order": fields} if fields else {}
     if codec not in ("h264", "hevc"):
         return options
     is_hevc = codec == "hevc"

@@ -35,7 +35,9 @@ def check_video_target(target: Path) -> None:
         )
 
 
-def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> list[str]:
+def rewrite_video(
+    video: Video, target: Path, frames: Iterator[np.ndarray], quality: str = "best"
+) -> list[str]:
     """Write `frames` with all else that `video` has and the container takes. Says what was lost."""
     import av
 
@@ -52,7 +54,7 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
             yield pixels
 
     try:
-        carried = _write(video, target, watched())
+        carried = _write(video, target, watched(), quality)
         return stock.losses(video, target, marks, carried)
     except av.FFmpegError as error:
         # Our callers have words for these. A muxer's plain refusal looks like EPERM.
@@ -65,7 +67,7 @@ def rewrite_video(video: Video, target: Path, frames: Iterator[np.ndarray]) -> l
         ) from error
 
 
-def _write(video: Video, target: Path, frames: Iterator[np.ndarray]) -> list[int]:
+def _write(video: Video, target: Path, frames: Iterator[np.ndarray], quality: str) -> list[int]:
     """Gives the indices of the input's tracks that went in, in their new order."""
     import av
 
@@ -81,7 +83,7 @@ def _write(video: Video, target: Path, frames: Iterator[np.ndarray]) -> list[int
             for stream in source.streams:
                 if stream is original:
                     encoder = carriers[stream.index] = _add_pictures(
-                        output, video, original, field_order
+                        output, video, original, field_order, quality
                     )
                 elif carry := tracks.add_track(output, stream, video.path):
                     carriers[stream.index] = carry
@@ -144,8 +146,10 @@ def _copy_tags(source: Any, output: Any) -> None:
         output.set_chapters(source.chapters())
 
 
-def _add_pictures(output: Any, video: Video, original: Any, field_order: str | None) -> Any:
-    stream = pictures.add_pictures(output, video, original, field_order)
+def _add_pictures(
+    output: Any, video: Video, original: Any, field_order: str | None, quality: str
+) -> Any:
+    stream = pictures.add_pictures(output, video, original, field_order, quality)
     tracks.label(stream, original)
     if is_matroska(output):
         titles = [stream.metadata.pop(key) for key in ("TITLE", "title") if key in stream.metadata]
