@@ -46,7 +46,7 @@ METADATA_NAMES = {
 }
 NODATA_MARK = "the no-data mark"
 _COMMON = ("icc", "cicp", "exif", "xmp", "iptc", "photoshop", "comments", "dpi", "aspect")
-_NATIVE = ("png_chunks", "jpeg_segments", "heif_options")
+_NATIVE = ("png_chunks", "jpeg_segments", "heif_options", "heif_bytes_per_pixel")
 # Where a format has no place for one of these, it goes into XMP or the colour profile.
 _HELD_BY = {
     "cicp": ("PNG", "HEIC"),

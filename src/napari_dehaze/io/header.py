@@ -68,6 +68,7 @@ class Header:
     native: tuple[str, ...] = ()  # Names for those of them that have no name of their own.
     jpeg_segments: tuple[tuple[int, bytes], ...] = ()
     heif_options: dict[str, Any] = field(default_factory=dict)
+    heif_bytes_per_pixel: float | None = None
     lut: bytes | None = None  # A TIFF's colour map, where it only displays the values.
     overviews: tuple[tuple[int, int], ...] = ()  # Their heights and widths.
     png_chunks: tuple[tuple[bytes, bytes], ...] = ()

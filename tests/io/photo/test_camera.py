@@ -6,6 +6,7 @@ import tifffile
 from image_files import ICC, XMP, camera_exif, difference, hazy_picture
 from PIL import Image
 from PIL.ExifTags import Base
+from skimage import data
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.exif import parse
@@ -77,6 +78,34 @@ def test_ten_bit_heic_stays_deep(tmp_path, bands):
     assert difference(pixels, deep).mean() < 4 * 257
     assert read_header(tmp_path / "a.heic") == header
     assert write_image(tmp_path / "b.heic", pixels, header) == []
+
+
+@pytest.mark.parametrize("quality", [40, 60])
+def test_a_heic_with_more_contrast_takes_under_twice_the_bytes(tmp_path, quality):
+    heif = pytest.importorskip("pillow_heif")
+    source, target = tmp_path / "in.heic", tmp_path / "out.heic"
+    clear = np.tile(data.astronaut(), (2, 2, 1))[:900, :1000]
+    hazy = heif.from_pillow(Image.fromarray(clear // 2 + 100))
+    hazy.save(source, quality=quality, enc_params={"preset": "veryfast"})
+    pixels, header = read_image(source)
+    restored = np.clip(2 * (pixels.astype(int) - 100), 0, 255).astype(np.uint8)
+    assert write_image(target, restored, header) == []
+    assert 1.3 < target.stat().st_size / source.stat().st_size < 2
+    added = difference(np.asarray(heif.open_heif(target)), restored).mean()
+    assert added < difference(restored, clear).mean()  # than the input's own compression did
+
+
+@pytest.mark.parametrize(("bit_depth", "chroma"), [(8, 420), (8, 444), (10, 422), (12, 444)])
+def test_a_heic_keeps_its_depth_and_colour_resolution(tmp_path, bit_depth, chroma):
+    heif = pytest.importorskip("pillow_heif")
+    mode, stored = ("RGB", RGB) if bit_depth == 8 else ("RGB;16", RGB * np.uint16(257))
+    file = heif.from_bytes(mode, (128, 96), stored.tobytes())
+    file.save(tmp_path / "in.heic", quality=90, bit_depth=bit_depth, chroma=chroma)
+    pixels, header = read_image(tmp_path / "in.heic")
+    assert write_image(tmp_path / "out.heic", pixels, header) == []
+    written = heif.open_heif(tmp_path / "out.heic", convert_hdr_to_8bit=False)
+    assert (written.info["bit_depth"], written.info["chroma"]) == (bit_depth, chroma)
+    assert difference(np.asarray(written), pixels).mean() < stored.max() / 100
 
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):

@@ -1,6 +1,9 @@
 """HEIC, through the `camera` extra."""
 
+import io
+import math
 import re
+from bisect import bisect_right
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -11,7 +14,11 @@ from napari_dehaze.extras import require
 from napari_dehaze.io import exif
 from napari_dehaze.io.header import Header, plane_axes, plane_shape, unmultiplied
 from napari_dehaze.io.metadata import cicp, xmp
-from napari_dehaze.io.photo.pillow import QUALITY
+
+_QUALITY = 70  # For pictures of other formats: about as faithful as JPEG's 95.
+_QUALITIES = range(34, 96, 2)  # A step of the encoder's own scale is two of these.
+_GROWTH = 1.75  # Dehazing brings out detail, which needs more bytes than the input had.
+_PATCH, _PATCHES = 64, 12  # Qualities are tried on 12×12 patches of 64×64 pixels.
 
 _MODES = ("L", "LA", "RGB", "RGBA")
 _KEPT = {
@@ -20,6 +27,7 @@ _KEPT = {
     "ambient_viewing_environment": "the HDR viewing environment",
     "nominal_diffuse_white_luminance": "the HDR diffuse white",
 }
+_FINER = {"chroma": (422, 444), "bit_depth": (12,)}  # than what the library writes unasked
 # What is read, or says how the pixels are stored. Thumbnails would be out of date.
 _READ = {
     *("primary", "bit_depth", "chroma", "heif", "tiling", "thumbnails", "original_orientation"),
@@ -39,6 +47,7 @@ def read_header(path: Path) -> Header:
     nclx, icc = info.get("nclx_profile"), info.get("icc_profile") or None
     codes = nclx and cicp.unless_srgb(nclx["color_primaries"], nclx["transfer_characteristics"])
     kept = {name: info[name] for name in _KEPT if info.get(name)}
+    finer = {name: info[name] for name, values in _FINER.items() if info.get(name) in values}
     header = Header(
         plane_shape(height, width, len(bands)),
         np.dtype(np.uint16 if ";" in file.mode else np.uint8),
@@ -54,7 +63,8 @@ def read_header(path: Path) -> Header:
         dropped=tuple(dict.fromkeys([*_unread_parts(file), *_unread_boxes(path)])),
         orientation=exif.orientation_of(info.get("exif"), info.get("xmp")),
         native=tuple(_KEPT[name] for name in kept),
-        heif_options=kept,
+        heif_options=kept | finer,
+        heif_bytes_per_pixel=path.stat().st_size / (width * height),
     )
     sides = info.get("pixel_aspect_ratio")
     return header.with_aspect(sides and sides[::-1])
@@ -69,17 +79,43 @@ def read_pixels(path: Path) -> np.ndarray:
 
 
 def write(path: Path, pixels: np.ndarray, header: Header) -> None:
-    mode = _MODES[np.atleast_3d(pixels).shape[2] - 1] + (";16" if pixels.itemsize == 2 else "")
     metadata = {"icc_profile": header.icc, "exif": header.exif, "xmp": header.xmp}
-    file = _library().from_bytes(mode, pixels.shape[1::-1], pixels.tobytes())
-    file.info.update({name: value for name, value in metadata.items() if value})
-    options = header.heif_options | {"quality": QUALITY}
+    options = header.heif_options | {name: value for name, value in metadata.items() if value}
     if header.aspect:
         options["pixel_aspect_ratio"] = header.aspect[::-1]
     if header.cicp:
         options |= {"color_primaries": header.cicp[0], "transfer_characteristics": header.cicp[1]}
         options |= {"matrix_coefficients": 6, "full_range_flag": 1}
-    file.save(path, **options)
+    path.write_bytes(_encoded(pixels, _quality_for(pixels, header), options))
+
+
+def _encoded(pixels: np.ndarray, quality: int, options: dict[str, Any]) -> bytes:
+    mode = _MODES[np.atleast_3d(pixels).shape[2] - 1] + (";16" if pixels.itemsize == 2 else "")
+    file, encoded = _library().from_bytes(mode, pixels.shape[1::-1], pixels.tobytes()), io.BytesIO()
+    # On a still picture, the library's own preset takes six times as long and saves no bytes.
+    file.save(encoded, quality=quality, enc_params={"preset": "ultrafast"}, **options)
+    return encoded.getvalue()
+
+
+def _quality_for(pixels: np.ndarray, header: Header) -> int:
+    """From one HEIC to another, the highest at which the file grows by no more than `_GROWTH`."""
+    if header.heif_bytes_per_pixel is None:
+        return _QUALITY
+    sample = pixels[np.ix_(*map(_sampled, pixels.shape[:2]))]
+    allowed = _GROWTH * header.heif_bytes_per_pixel * math.prod(sample.shape[:2])
+
+    def size(quality: int) -> int:
+        return len(_encoded(sample, quality, header.heif_options))
+
+    return _QUALITIES[max(bisect_right(_QUALITIES, allowed, key=size) - 1, 0)]
+
+
+def _sampled(length: int) -> np.ndarray:
+    """Evenly spread runs of rows or columns, which begin where the encoder's blocks do."""
+    if length <= _PATCH * _PATCHES:
+        return np.arange(length)
+    starts = ((np.arange(_PATCHES) + 0.5) / _PATCHES * (length // _PATCH)).astype(int) * _PATCH
+    return (starts[:, None] + np.arange(_PATCH)).ravel()
 
 
 def _unread_parts(file: Any) -> list[str]:

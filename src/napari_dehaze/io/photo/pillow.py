@@ -16,7 +16,9 @@ from napari_dehaze.io.formats import format_of
 from napari_dehaze.io.header import Header, plane_axes, plane_shape
 from napari_dehaze.io.photo import jpeg
 
-QUALITY = 95
+_QUALITY = 95
+# The default effort takes over twice as long, to save 3% at most.
+_LOSSLESS_WEBP = {"lossless": True, "method": 2, "quality": 25}
 _PILLOW_NAMES = {"JPEG": "Jpeg", "WebP": "WebP", "BMP": "Bmp"}
 _PIXELS_PER_STRIP = 2**18
 _READ_CHUNKS = ("VP8 ", "VP8L", "VP8X", "ALPH", "ANIM", "ANMF", "ICCP", "EXIF", "XMP ")
@@ -87,9 +89,9 @@ def write(path: Path, pixels: np.ndarray, header: Header) -> None:
     if header.dpi:
         options["dpi"] = header.dpi
     if header.format == "JPEG":
-        options |= {"quality": QUALITY, "subsampling": "4:4:4"}
+        options |= {"quality": _QUALITY, "subsampling": "4:4:4"}
     elif header.format == "WebP":
-        options |= {"quality": QUALITY} if header.lossy else {"lossless": True}
+        options |= {"quality": _QUALITY} if header.lossy else _LOSSLESS_WEBP
         options["exact"] = True  # Keep the colour under transparent pixels.
     _plugin(header.format)
     # Given a file of its own, Pillow's encoder does not always notice a full disk.

@@ -25,7 +25,7 @@ _RGB_NAMES = ((), ("r", "g", "b"), ("red", "green", "blue"))
 # These say how a file stores its pixels, and nothing about the picture.
 _OF_STORAGE = {"format", "alpha", "lossy", "misread", "orientation", "converted", "mask_file"}
 _OF_STORAGE |= {"tiff_resolution", "wants_ome", "premultiplied", "multiband", "compressed"}
-_OF_STORAGE |= {"heif_options", "ome_image"}
+_OF_STORAGE |= {"heif_options", "heif_bytes_per_pixel", "ome_image"}
 # The header's `dropped` and `native` have names for what these hold.
 _NAMED_BY_HEADER = {"dropped", "native", "further_images", "overviews", "jpeg_segments"}
 _NAMED_BY_HEADER |= {"png_chunks", "tiff_tags", "shaped", "imagej"}
