@@ -7,9 +7,10 @@ import numpy as np
 from napari_dehaze.image.encoding import Encoding, for_kernels
 from napari_dehaze.image.margins import joined
 from napari_dehaze.kernels.compiling import frozen
-from napari_dehaze.kernels.grid import enlarge, neighbours
+from napari_dehaze.kernels.fields import Field
+from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.pool import in_spans
-from napari_dehaze.kernels.recovery import Constants, Field, Form, recovery_kernel
+from napari_dehaze.kernels.recovery import Constants, Form, recovery_kernel
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
 
 
@@ -140,21 +141,16 @@ class HazeModel:
             maps=maps,
         )
 
-        def placed(planes: np.ndarray, origin: Size = origin, extent: Size = extent) -> Field:
-            axes = zip(origin, (height, width), extent, planes.shape[1:], strict=True)
-            return Field(frozen(planes, np.float32), *(neighbours(*axis) for axis in axes))
-
-        kernel, rows, out_rows = (
-            recovery_kernel(form),
-            pixels.reshape(height, -1),
-            out.reshape(height, -1),
-        )
-        slopes = placed(linear) if own is None else placed(linear, (0, 0), (height, width))
-        inputs = rows, slopes, placed(light), self._constants(span, light[:, 0, 0])
+        kernel, numbers = recovery_kernel(form), self._constants(span, light[:, 0, 0])
+        place = origin, (height, width), extent
+        fit = place if own is None else ((0, 0), (height, width), (height, width))
+        linear = frozen(linear, np.float32)
 
         def fill(start: int, stop: int) -> bool:
-            work = (np.empty((2, len(field), width), np.float32) for field in (linear, light))
-            return kernel(*inputs, *work, out_rows, start, stop)
+            fields = Field.over(linear, *fit), Field.over(light, *place)
+            doubts = np.zeros(width, np.float32)
+            kernel(pixels, *fields, numbers, out, doubts, start, stop)
+            return not doubts.any()
 
         return all(in_spans(fill, height, pixels.size))
 
@@ -163,7 +159,14 @@ class HazeModel:
         # An excess e over the knee becomes e / (1 + bend·e), which takes white × gain to white.
         bends = [(1 / (1 - knee) - 1 / (g - knee)) / span if knee < 1 < g else 0 for g in gains]
         floors = self.shadow_guard, self.floor, self.colour_floor, self.greying
-        scalars = self.encoding.low, span, *floors, knee * span, light[-1]
+        scalars = (
+            self.encoding.low,
+            span,
+            *floors,
+            knee * span,
+            light[-1],
+            (self.strength != 1).any(),
+        )
         per_band = [tuple(map(np.float32, values)) for values in (light[:-1], gains, bends)]
         return Constants._make([*map(np.float32, scalars), *per_band])
 

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.haze.model import HazeModel
-from napari_dehaze.kernels.compiling import frozen
-from napari_dehaze.kernels.grid import neighbours
+from napari_dehaze.kernels.fields import Field
 from napari_dehaze.kernels.pool import in_spans
-from napari_dehaze.kernels.recovery import Field
 from napari_dehaze.kernels.shrink import Size
 from napari_dehaze.kernels.water import Numbers, water_kernel
 
@@ -36,15 +34,12 @@ class WaterModel(HazeModel):
         triples = (tuple(np.full(3, values, np.float32)) for values in per_band)
         numbers = Numbers._make([*map(np.float32, scalars), *triples])
         place = origin, (height, width), size or (height, width)
-        fields = [
-            Field(frozen(planes, np.float32), *map(neighbours, *place, planes.shape[1:]))
-            for planes in (self.linear, shading)
-        ]
         kernel = water_kernel(pixels.dtype.name, channels, len(water), len(self.linear) - 1)
-        rows, out_rows = pixels.reshape(height, -1), out.reshape(height, -1)
 
         def fill(start: int, stop: int) -> bool:
-            work = (np.empty((2, len(each.planes), width), np.float32) for each in fields)
-            return kernel(rows, *fields, numbers, *work, out_rows, start, stop)
+            fields = (Field.over(planes, *place) for planes in (self.linear, shading))
+            doubts = np.zeros(width, np.float32)
+            kernel(pixels, *fields, numbers, out, doubts, start, stop)
+            return not doubts.any()
 
         return all(in_spans(fill, height, pixels.size))

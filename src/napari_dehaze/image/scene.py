@@ -105,7 +105,7 @@ class Scene:
         if encoding != Encoding(wraps=encoding.wraps):
             return None
         height, width, bands = pixels.shape
-        rows = for_kernels(pixels).reshape(height, -1)
+        rows = for_kernels(pixels)
         least, most = float(rows.min()), float(rows.max())
         if not np.isfinite([least, most]).all():
             return None

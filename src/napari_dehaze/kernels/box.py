@@ -5,26 +5,47 @@ along it gives each window's total.
 """
 
 from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_dehaze.kernels.compiling import Scalar, frozen, inner, kernel
+from napari_dehaze.kernels.compiling import Scalar, frozen, kernel
+from napari_dehaze.kernels.lanes import (
+    Array,
+    Place,
+    Value,
+    clipped,
+    lanewise,
+    running_sum,
+    smaller,
+    steps,
+)
 from napari_dehaze.kernels.pool import in_spans
 
 _BAND_ROWS = 512
 # Below this ε, the rounding of float32 running sums would show in a variance.
 _LEAST_FLOAT32_EPSILON = 1e-4
 
-# The rows that enter and leave the window, each with a weight of 1, or 0 if there is none.
-Step = tuple[int, Scalar, int, Scalar]
+# Whether windows are fitted, or their fits averaged and applied; and the guide's number of planes.
+Job = tuple[bool, int]
+_PLAIN = False, 0
+
+
+class Window(NamedTuple):
+    """Its radii, one over its length at each row and column, and the rows at which bands start."""
+
+    down: int
+    across: int
+    row_shares: np.ndarray
+    shares: np.ndarray
+    tops: np.ndarray
 
 
 def box_mean(planes: np.ndarray, radius: int) -> np.ndarray:
     """The mean of (..., rows, columns) over a window of side 2·radius + 1, as float32."""
     stack = frozen(planes, np.float32).reshape(-1, *planes.shape[-2:])
-    out = np.empty(stack.shape, np.float32)
-    _in_bands(_box_rows, (stack, stack[:0]), radius, len(stack), np.float32, out)
-    return out.reshape(planes.shape)
+    return _in_bands(_mean_rows, (stack,), stack.shape, radius, 1, np.float32).reshape(planes.shape)
 
 
 def guided_coefficients(
@@ -36,192 +57,192 @@ def guided_coefficients(
 
 def guided_filter(guide: np.ndarray, source: np.ndarray, radius: int, epsilon: float) -> np.ndarray:
     """`source` smoothed along the edges of `guide`, which is (1 or 3, rows, columns)."""
-    inputs = frozen(_fits(guide, source, radius, epsilon)), frozen(guide, np.float32)
-    out = np.empty((1, *source.shape), np.float32)
-    _in_bands(_box_rows, inputs, radius, len(guide) + 1, np.float32, out)
-    return out[0]
+    fits = _fits(guide, source, radius, epsilon)
+    return _guided((False, len(guide)), guide, fits, radius, np.float32(0))[0]
 
 
 def _fits(guide: np.ndarray, source: np.ndarray, radius: int, epsilon: float) -> np.ndarray:
     """Each window's least-squares slopes and offset."""
     real = np.float32 if epsilon >= _LEAST_FLOAT32_EPSILON else np.float64
-    inputs = frozen(guide, np.float32), frozen(source, np.float32), real(epsilon)
-    fits = np.empty((len(guide) + 1, *source.shape), np.float32)
-    _in_bands(_fit_rows, inputs, radius, 13 if len(guide) == 3 else 4, real, fits)
-    return fits
+    return _guided((True, len(guide)), guide, source[None], radius, real(epsilon))
+
+
+def _guided(job: Job, guide: np.ndarray, planes: np.ndarray, radius: int, epsilon: Scalar) -> Any:
+    inputs = frozen(planes, np.float32), frozen(guide, np.float32), epsilon
+    shape = len(guide) + 1 if job[0] else 1, *planes.shape[1:]
+    return _in_bands(_guided_kernel(job), inputs, shape, radius, _sum_count(job), type(epsilon))
 
 
 def _in_bands(
-    rows: Callable[..., None], inputs: tuple, radius: int, sums: int, real: type, out: np.ndarray
-) -> None:
+    rows: Callable[..., None], inputs: tuple, shape: tuple, radius: int, sums: int, real: Any
+) -> np.ndarray:
+    out, window = np.empty(shape, np.float32), _window(*shape[1:], radius, real)
+
+    def span(start: int, stop: int) -> None:
+        # Each sum has a row of columns, padded with zeros, and then its running total.
+        columns = np.empty((sums, shape[2] + 2 * window.across + 2), real)
+        rows(*inputs, window, columns, out, start, stop)
+
+    in_spans(span, len(window.tops) - 1, out.size)
+    return out
+
+
+@lru_cache(maxsize=64)
+def _window(height: int, width: int, radius: int, real: Any) -> Window:
     """Running sums restart at rows fixed by the size alone, so rounding ignores the threads."""
-    height, width = out.shape[1:]
+
+    def shares(length: int) -> np.ndarray:
+        at, reach = np.arange(length), min(radius, length)
+        return (1 / (np.minimum(at + reach, length - 1) - np.maximum(at - reach, 0) + 1)).astype(
+            real
+        )
+
     down, across = min(radius, height), min(radius, width)
     # Each band has to fill its window first, so wide windows get fewer bands.
     bands = min(height, 2 * max(1, height // max(_BAND_ROWS, 8 * down)))
-    shares = _shares(height, down, real), _shares(width, across, real)
+    return Window(
+        down, across, shares(height), shares(width), height * np.arange(bands + 1) // bands
+    )
 
-    def span(start: int, stop: int) -> None:
+
+def _sum_count(job: Job) -> int:
+    is_fit, bands = job
+    return (bands + 1) * (bands + 4) // 2 - 1 if is_fit else bands + 1
+
+
+@kernel
+def _mean_rows(
+    planes: np.ndarray, window: Window, columns: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
+    down, across, row_shares, shares, tops = window
+    side = np.uint64(2 * across + 1)
+    for k in range(len(planes)):
         for band in range(start, stop):
-            columns: np.ndarray = np.zeros((sums, width + 2 * across + 1), real)
-            totals: np.ndarray = np.empty((sums, width), real)
-            top, bottom = height * band // bands, height * (band + 1) // bands
-            rows(*inputs, down, across, *shares, columns, totals, out, top, bottom)
-
-    in_spans(span, bands, out.size)
-
-
-def _shares(length: int, radius: int, real: type) -> np.ndarray:
-    """One over the length of each window along an axis."""
-    at = np.arange(length)
-    return (1 / (np.minimum(at + radius, length - 1) - np.maximum(at - radius, 0) + 1)).astype(real)
-
-
-@inner
-def _window_step(y: int, top: int, radius: int, height: int) -> Step:
-    new, old = y + radius, y - radius - 1
-    entering, leaving = np.float32(new < height), np.float32(old >= 0 and y > top)
-    return min(new, height - 1), entering, max(old, 0), leaving
+            top = tops[band]
+            _clear(columns.shape[1], columns)
+            for y in range(top - 2 * down if top > down else -down, tops[band + 1]):
+                _slide(len(shares), _PLAIN, planes, k, planes, window, y, top, columns)
+                if y >= top:
+                    total, row_share = np.float32(0), row_shares[y]
+                    for x in range(across + 1, 2 * across + 1):
+                        total += columns[0, x]
+                    for at in range(np.uint64(len(shares))):
+                        total += columns[0, at + side] - columns[0, at]
+                        out[k, y, at] = total * (shares[at] * row_share)
 
 
-@inner
-def _slide(sums: np.ndarray, plane: np.ndarray, step: Step) -> None:
-    new, old, real = plane[step[0]], plane[step[2]], sums.dtype.type
-    for x in range(new.size):
-        sums[x] += real(step[1]) * new[x] - real(step[3]) * old[x]
+@cache
+def _guided_kernel(job: Job) -> Callable[..., None]:
+    def guided_rows(
+        planes: np.ndarray,
+        guide: np.ndarray,
+        epsilon: Scalar,
+        window: Window,
+        columns: np.ndarray,
+        out: np.ndarray,
+        start: int,
+        stop: int,
+    ) -> None:
+        down, across, _, shares, tops = window
+        for band in range(start, stop):
+            top = tops[band]
+            _clear(columns.shape[1], columns)
+            for y in range(top - 2 * down if top > down else -down, tops[band + 1]):
+                _slide(len(shares), job, planes, 0, guide, window, y, top, columns)
+                if y >= top:
+                    for k in range(len(columns)):
+                        columns[k, -1] = 0
+                    _begin(across, job, columns, across)
+                    _finish(len(shares), job, columns, window, guide, epsilon, out, y)
+
+    return kernel(guided_rows, variant=job)
 
 
-@inner
-def _slide_product(sums: np.ndarray, first: np.ndarray, second: np.ndarray, step: Step) -> None:
-    new_a, new_b, old_a, old_b = first[step[0]], second[step[0]], first[step[2]], second[step[2]]
-    entering, leaving = sums.dtype.type(step[1]), sums.dtype.type(step[3])
-    for x in range(new_a.size):
-        sums[x] += entering * new_a[x] * new_b[x] - leaving * old_a[x] * old_b[x]
+@lanewise
+def _clear(x: Place, columns: Array) -> None:
+    for k in steps(0, columns.shape[0]):
+        columns[k, x] = 0
 
 
-@inner
-def _sum_windows(columns: np.ndarray, radius: int, totals: np.ndarray) -> None:
-    """Four rows at a time, so that their additions overlap; `columns` is padded with zeros."""
-    count, width = totals.shape
-    side, grouped = 2 * radius + 1, count // 4 * 4
-    for k in range(0, grouped, 4):
-        a, b, c, d = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
-        out_a, out_b, out_c, out_d = totals[k], totals[k + 1], totals[k + 2], totals[k + 3]
-        sum_a = sum_b = sum_c = sum_d = totals.dtype.type(0)
-        for x in range(radius):
-            at = np.uint64(radius + 1 + x)
-            sum_a, sum_b, sum_c, sum_d = sum_a + a[at], sum_b + b[at], sum_c + c[at], sum_d + d[at]
-        for x in range(width):
-            at = np.uint64(x + side)
-            sum_a, sum_b = sum_a + (a[at] - a[x]), sum_b + (b[at] - b[x])
-            sum_c, sum_d = sum_c + (c[at] - c[x]), sum_d + (d[at] - d[x])
-            out_a[x], out_b[x], out_c[x], out_d[x] = sum_a, sum_b, sum_c, sum_d
-    for k in range(grouped, count):
-        a, out_a, sum_a = columns[k], totals[k], totals.dtype.type(0)
-        for x in range(radius):
-            sum_a += a[np.uint64(radius + 1 + x)]
-        for x in range(width):
-            sum_a += a[np.uint64(x + side)] - a[x]
-            out_a[x] = sum_a
-
-
-@kernel
-def _box_rows(
-    planes: np.ndarray,
-    guide: np.ndarray,
-    down: int,
-    across: int,
-    row_shares: np.ndarray,
-    shares: np.ndarray,
-    columns: np.ndarray,
-    totals: np.ndarray,
-    out: np.ndarray,
-    top: int,
-    bottom: int,
+@lanewise
+def _slide(
+    x: Place,
+    job: Job,
+    planes: Array,
+    first: Any,
+    guide: Array,
+    window: Any,
+    y: Value,
+    top: Value,
+    columns: Array,
 ) -> None:
-    """With a guide, `planes` are its slopes and an offset, and `out` gets their one combination."""
-    count, height, width = planes.shape
-    for y in range(max(top - 2 * down, -down), bottom):
-        step = _window_step(y, top, down, height)
-        for k in range(count):
-            _slide(columns[k, across + 1 :], planes[k], step)
-        if y >= top:
-            _sum_windows(columns, across, totals)
-            for k in range(len(guide)):
-                total, slope, plane = totals[count - 1], totals[k], guide[k, y]
-                for x in range(width):
-                    total[x] += slope[x] * plane[x]
-            for k in range(len(out)):
-                total, mean, row_share = totals[len(guide) + k], out[k, y], row_shares[y]
-                for x in range(width):
-                    mean[x] = total[x] * (shares[x] * row_share)
+    """One row enters the window and one leaves, each with a weight of 1, or 0 if there is none."""
+    (is_fit, bands), last = job, planes.shape[1] - 1
+
+    def terms(row: Value, margin: Value) -> list[Value]:
+        row, weight = clipped(row, 0, last), clipped(margin + 1, 0, 1).to(columns.kind)
+        if not is_fit:
+            return [weight * planes[first + k, row, x] for k in range(bands + 1)]
+        # The source; then for each plane of the guide: itself, × the source, × each so far.
+        values = [planes[0, row, x], *(guide[band, row, x] for band in range(bands))]
+        found = [weight * values[0]]
+        for count, value in enumerate(values[1:], 2):
+            found += [weight * value, *(weight * value * other for other in values[:count])]
+        return found
+
+    new, old = y + window.down, y - window.down - 1
+    pairs = zip(terms(new, last - new), terms(old, smaller(old, y - top - 1)), strict=True)
+    for k, (gained, lost) in enumerate(pairs):
+        columns[k, x + window.across + 1] += gained - lost
 
 
-@kernel
-def _fit_rows(
-    guide: np.ndarray,
-    source: np.ndarray,
-    epsilon: Scalar,
-    down: int,
-    across: int,
-    row_shares: np.ndarray,
-    shares: np.ndarray,
-    columns: np.ndarray,
-    totals: np.ndarray,
-    out: np.ndarray,
-    top: int,
-    bottom: int,
+@lanewise
+def _begin(x: Place, job: Job, columns: Array, radius: Value) -> None:
+    for k in range(_sum_count(job)):
+        running_sum(columns[k, x + radius + 1], columns, (k, columns.shape[1] - 1))
+
+
+@lanewise
+def _finish(
+    x: Place,
+    job: Job,
+    columns: Array,
+    window: Any,
+    guide: Array,
+    epsilon: Value,
+    out: Array,
+    y: Value,
 ) -> None:
-    """Sums, in order: the source; then per guide plane itself, × source, × each plane so far."""
-    bands, height, _ = guide.shape
-    for y in range(max(top - 2 * down, -down), bottom):
-        step, left = _window_step(y, top, down, height), across + 1
-        _slide(columns[0, left:], source, step)
-        k = 1
-        for band in range(bands):
-            _slide(columns[k, left:], guide[band], step)
-            for other in range(band + 2):
-                partner = guide[other - 1] if other else source
-                _slide_product(columns[k + 1 + other, left:], guide[band], partner, step)
-            k += 3 + band
-        if y >= top:
-            _sum_windows(columns, across, totals)
-            if bands == 3:
-                _fit_colour(totals, shares, row_shares[y], epsilon, out, y)
-            else:
-                _fit_grey(totals, shares, row_shares[y], epsilon, out, y)
+    (is_fit, bands), share, sums = job, window.shares[x] * window.row_shares[y], []
+    for k in range(_sum_count(job)):
+        change = columns[k, x + 2 * window.across + 1] - columns[k, x]
+        sums.append(running_sum(change, columns, (k, columns.shape[1] - 1)))
+    if is_fit:
+        fit = _fit_grey if bands == 1 else _fit_colour
+        for k, value in enumerate(fit([share * total for total in sums], epsilon)):
+            out[k, y, x] = value
+    else:
+        sloped = (slope * guide[band, y, x] for band, slope in enumerate(sums[:-1]))
+        out[0, y, x] = sum(sloped, sums[-1]) * share
 
 
-@inner
-def _fit_grey(
-    sums: np.ndarray, shares: np.ndarray, row_share: Scalar, eps: Scalar, out: np.ndarray, y: int
-) -> None:
-    for x in range(shares.size):
-        n = shares[x] * row_share
-        p, i = n * sums[0, x], n * sums[1, x]
-        slope = (n * sums[2, x] - i * p) / (n * sums[3, x] - i * i + eps)
-        out[0, y, x], out[1, y, x] = slope, p - slope * i
+def _fit_grey(means: list[Value], epsilon: Value) -> list[Value]:
+    p, i, ip, ii = means
+    slope = (ip - i * p) / (ii - i * i + epsilon)
+    return [slope, p - slope * i]
 
 
-@inner
-def _fit_colour(
-    sums: np.ndarray, shares: np.ndarray, row_share: Scalar, eps: Scalar, out: np.ndarray, y: int
-) -> None:
+def _fit_colour(means: list[Value], epsilon: Value) -> list[Value]:
     """Solve (Σ + εU)·slopes = cov(guide, source) by elimination, which is stable as Σ ≥ 0."""
-    reds, greens, blues, offsets = out[0, y], out[1, y], out[2, y], out[3, y]
-    for x in range(shares.size):
-        n = shares[x] * row_share
-        p, r, g, b = n * sums[0, x], n * sums[1, x], n * sums[4, x], n * sums[8, x]
-        rp, gp, bp = n * sums[2, x] - r * p, n * sums[5, x] - g * p, n * sums[9, x] - b * p
-        rg, rb, gb = n * sums[6, x] - r * g, n * sums[10, x] - r * b, n * sums[11, x] - g * b
-        rr, gg = n * sums[3, x] - r * r + eps, n * sums[7, x] - g * g + eps
-        bb = n * sums[12, x] - b * b + eps
-        over_rr = np.float32(1) / rr
-        g_by_r, b_by_r = rg * over_rr, rb * over_rr
-        over_gg, gb, gp = np.float32(1) / (gg - g_by_r * rg), gb - g_by_r * rb, gp - g_by_r * rp
-        b_by_g = gb * over_gg
-        blue = (bp - b_by_r * rp - b_by_g * gp) / (bb - b_by_r * rb - b_by_g * gb)
-        green = gp * over_gg - b_by_g * blue
-        red = rp * over_rr - g_by_r * green - b_by_r * blue
-        reds[x], greens[x], blues[x] = red, green, blue
-        offsets[x] = p - red * r - green * g - blue * b
+    p, r, rp, rr, g, gp, rg, gg, b, bp, rb, gb, bb = means
+    rp, gp, bp = rp - r * p, gp - g * p, bp - b * p
+    rg, rb, gb = rg - r * g, rb - r * b, gb - g * b
+    rr, gg, bb = rr - r * r + epsilon, gg - g * g + epsilon, bb - b * b + epsilon
+    over_rr = 1 / rr
+    g_by_r, b_by_r = rg * over_rr, rb * over_rr
+    over_gg, gb, gp = 1 / (gg - g_by_r * rg), gb - g_by_r * rb, gp - g_by_r * rp
+    b_by_g = gb * over_gg
+    blue = (bp - b_by_r * rp - b_by_g * gp) / (bb - b_by_r * rb - b_by_g * gb)
+    green = gp * over_gg - b_by_g * blue
+    red = rp * over_rr - g_by_r * green - b_by_r * blue
+    return [red, green, blue, p - red * r - green * g - blue * b]

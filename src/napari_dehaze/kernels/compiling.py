@@ -8,6 +8,8 @@ import pickle
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -23,10 +25,12 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "_nrt": False,  # Counting references slows compiling, and only making arrays needs it.
 }
 
 
-def kernel(function: Function, variant: tuple[Any, ...] = ()) -> Function:
+def kernel(function: Function, variant: tuple[Any, ...] = (), allocates: bool = False) -> Function:
     """Compile a function that Python calls.
 
     A closure names its constants in `variant`, which gives it cache files of its own.
@@ -34,20 +38,18 @@ def kernel(function: Function, variant: tuple[Any, ...] = ()) -> Function:
     if variant:
         parts = (int(part) if isinstance(part, bool) else part for part in variant)
         function.__qualname__ = "_".join(map(str, (function.__name__, *parts)))
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": allocates}
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     with suppress(AttributeError):  # numba has no public hook here, so do without if this moves
         compiled._cache._cache_file = _HealingFiles(compiled._cache._cache_file)
     return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels of the same file call.
-
-    numba refreshes a cached kernel when that kernel's own file changes, and for no other.
-    """
+    """Compile a function that only kernels call."""
     options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
@@ -68,7 +70,7 @@ class _HealingFiles:
     def load(self, key: Any) -> Any:
         with suppress(Exception):  # Damaged pickles raise errors of every kind.
             checksum, code = self._files.load(key)
-            if zlib.crc32(code) == checksum:  # Damaged machine code would crash the process.
+            if _checksum(code) == checksum:  # Damaged machine code would crash the process.
                 return pickle.loads(code)
         return None
 
@@ -76,10 +78,21 @@ class _HealingFiles:
         code = serialize.dumps(data)
         with suppress(OSError):
             try:
-                self._files.save(key, (zlib.crc32(code), code))
+                self._files.save(key, (_checksum(code), code))
             except Exception:  # The index is damaged.
                 self.flush()
-                self._files.save(key, (zlib.crc32(code), code))
+                self._files.save(key, (_checksum(code), code))
+
+
+def _checksum(code: bytes) -> int:
+    return zlib.crc32(code, _shared_checksum())
+
+
+@cache
+def _shared_checksum() -> int:
+    """Of the files that kernels are built from, since numba watches only a kernel's own."""
+    names = "compiling.py", "fields.py", "lanes.py"
+    return zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in names))
 
 
 class _FirstCompilation(event.Listener):

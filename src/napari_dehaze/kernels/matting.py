@@ -1,5 +1,7 @@
 """Loops of the matting solver: Levin's Laplacian as 13 diagonals, and moves between two grids."""
 
+from functools import partial
+
 import numpy as np
 
 from napari_dehaze.kernels.compiling import kernel
@@ -13,7 +15,7 @@ SPACING = 4
 CHUNK = 1024
 
 
-@kernel
+@partial(kernel, allocates=True)
 def add_windows(
     planes: np.ndarray, epsilon: float, start: int, stop: int, diagonals: np.ndarray
 ) -> None:
@@ -74,7 +76,7 @@ def multiply(
                 total[i] += weights[i] * values[i]
 
 
-@kernel
+@partial(kernel, allocates=True)
 def gather(
     features: np.ndarray, values: np.ndarray, start: int, stop: int, nodes: np.ndarray
 ) -> None:
@@ -97,7 +99,7 @@ def gather(
                 nodes[row, column, feature] = total
 
 
-@kernel
+@partial(kernel, allocates=True)
 def spread(features: np.ndarray, nodes: np.ndarray, start: int, stop: int, out: np.ndarray) -> None:
     """The transpose of `gather`: add to the pixels below node rows start...stop."""
     count, height, width = features.shape

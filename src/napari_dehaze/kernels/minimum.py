@@ -1,84 +1,118 @@
 """The sliding minimum, at a cost that hardly depends on the window."""
 
+from functools import partial
+
 import numpy as np
 
-from napari_dehaze.kernels.compiling import frozen, inner, kernel
+from napari_dehaze.kernels.compiling import Scalar, frozen, kernel
+from napari_dehaze.kernels.lanes import Array, Place, Value, clipped, lanewise, over, smaller
 from napari_dehaze.kernels.pool import in_spans
 
+_GROWTH = 4  # of the window along a row, in each pass
 
-def minimum_filter(planes: np.ndarray, size: int, scales: np.ndarray | None = None) -> np.ndarray:
+
+def minimum_filter(
+    planes: np.ndarray,
+    size: int,
+    scales: np.ndarray | None = None,
+    gain: float = 1,
+    offset: float = 0,
+) -> np.ndarray:
     """The least of `scales[c] · planes[c]` over channels and a square window cut at the border.
 
-    `planes` is (rows, columns) or (channels, rows, columns).
+    `planes` is (rows, columns) or (channels, rows, columns). The result is that × gain + offset.
     """
-    planes = frozen(planes, np.float32).reshape(-1, *planes.shape[-2:])
-    scales = frozen(np.ones(len(planes)) if scales is None else scales, np.float32)
-    height, width = planes.shape[1:]
+    height, width = planes.shape[-2:]
+    planes = frozen(planes, np.float32).reshape(-1, height, width)
+    scales = np.array([1] * len(planes) if scales is None else scales, np.float32).ravel()
     across, down = min(size, 2 * width - 1), min(size, 2 * height - 1)
     least = np.empty((height, width), np.float32)
-    in_spans(lambda *rows: _across(planes, scales, across, least, *rows), height, planes.size)
-    if down > 1:
-        in_spans(lambda *columns: _down(least, down, *columns), width, least.size)
+    # Each band has to fill its window first, so wide windows get fewer bands.
+    bands = min(height, 2 * max(1, height // (16 * down)))
+
+    def span(start: int, stop: int) -> None:
+        work = np.full((down + 4, width + across - 1), np.inf, np.float32)
+        top, bottom = height * start // bands, height * stop // bands
+        numbers = across, down, np.float32(gain), np.float32(offset)
+        _least_rows(planes, scales, *numbers, work, least, top, bottom)
+
+    in_spans(span, bands, planes.size)
     return least
 
 
 def maximum_filter(plane: np.ndarray, size: int) -> np.ndarray:
     """The greatest value in a square window cut at the border."""
-    return -minimum_filter(plane, size, np.array([-1.0]))
-
-
-@inner
-def _lesser(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    for x in range(out.size):
-        out[x] = min(first[x], second[x])
-
-
-@inner
-def _forget(values: np.ndarray) -> None:
-    for x in range(values.size):
-        values[x] = np.inf
+    return minimum_filter(plane, size, np.array([-1.0]), gain=-1)
 
 
 @kernel
-def _across(
-    planes: np.ndarray, scales: np.ndarray, size: int, out: np.ndarray, start: int, stop: int
+def _least_rows(
+    planes: np.ndarray,
+    scales: np.ndarray,
+    across: int,
+    down: int,
+    gain: Scalar,
+    offset: Scalar,
+    work: np.ndarray,
+    out: np.ndarray,
+    top: int,
+    bottom: int,
 ) -> None:
-    """By doubling the window: a few vectorised passes beat one scalar pass along a row."""
+    """Along a row the window grows in a few passes. Down the columns it is van Herk's method.
+
+    `work` holds a block of `down` rows, a row of infinity, the block's least so far, the padded
+    row that has just been read, and that row's growing windows.
+    """
     width = out.shape[1]
-    work = np.empty((2, width + size - 1), np.float32)
-    for y in range(start, stop):
-        current, spare = work[0], work[1]
-        _forget(current)
-        for channel in range(planes.shape[0]):
-            least, plane, scale = current[size // 2 :], planes[channel, y], scales[channel]
-            for x in range(width):
-                least[x] = min(plane[x] * scale, least[x])
-        covered = 1
-        while 2 * covered < size:
-            _lesser(current, current[covered:], spare[: width + size - 2 * covered])
-            current, spare, covered = spare, current, 2 * covered
-        _lesser(current, current[size - covered :], out[y])
+    endless, so_far, padded, growing = down, down + 1, down + 2, down + 3
+    for count in range(bottom - top + down - 1):
+        y, step = top - down // 2 + count, count % down
+        _read(width, planes, scales, y, work, padded, across // 2)
+        source, covered = padded, 1
+        while _GROWTH * covered < across:
+            _grow(width + across - _GROWTH * covered, work, source, covered, growing)
+            source, covered = growing, _GROWTH * covered
+        rows = source, step, so_far if step else endless, so_far
+        # Until the window is full, results go to the top row, and are overwritten.
+        done = top + (count - down + 1 if count >= down else 0)
+        _enter(width, work, rows, covered, across, gain, offset, out, done)
+        for row in range(down - 2 if step == down - 1 else 0, 0, -1):
+            _take_in_next(width, work, row)
 
 
-@kernel
-def _down(values: np.ndarray, size: int, left: int, right: int) -> None:
-    """van Herk's method, in place: a block of rows is read before its results are written."""
-    height = values.shape[0]
-    work = np.empty((2, size + 1, right - left), np.float32)
-    for block in range((height + size - 1) // size + 1):
-        to_come, before = work[block % 2], work[1 - block % 2]
-        top = block * size - size // 2
-        _forget(to_come[size])
-        for step in range(size - 1, -1, -1):
-            y = min(max(top + step, 0), height - 1)
-            row = values[y, left:right] if y == top + step else to_come[size]
-            _lesser(row, to_come[step + 1], to_come[step])
-        so_far = to_come[size]
-        for step in range(size if block else 0):
-            y = (block - 1) * size + step
-            if y < height:
-                _lesser(before[step], so_far, values[y, left:right])
-            if top + step < height:
-                row = values[top + step, left:right]
-                for x in range(row.size):
-                    so_far[x] = min(row[x], so_far[x])
+@partial(lanewise, lanes=32)
+def _read(
+    x: Place, planes: Array, scales: Array, y: Value, work: Array, row: Value, left: Value
+) -> None:
+    y = clipped(y, 0, planes.shape[1] - 1)
+    work[row, x + left] = over(planes.shape[0], lambda k: planes[k, y, x] * scales[k], smaller)
+
+
+@lanewise
+def _grow(x: Place, work: Array, source: Value, covered: Value, target: Value) -> None:
+    work[target, x] = smaller(*(work[source, x + k * covered] for k in range(_GROWTH)))
+
+
+@lanewise
+def _enter(
+    x: Place,
+    work: Array,
+    rows: tuple[Value, ...],
+    covered: Value,
+    size: Value,
+    gain: Value,
+    offset: Value,
+    out: Array,
+    y: Value,
+) -> None:
+    """A row takes its place in the block. Below it lie the least of the last block's ends."""
+    source, step, before, so_far = rows
+    starts = (smaller(k * covered, size - covered) for k in range(_GROWTH))
+    work[step, x] = row = smaller(*(work[source, x + start] for start in starts))
+    work[so_far, x] = least = smaller(row, work[before, x])
+    out[y, x] = smaller(least, work[step + 1, x]) * gain + offset
+
+
+@lanewise
+def _take_in_next(x: Place, work: Array, row: Value) -> None:
+    work[row, x] = smaller(work[row, x], work[row + 1, x])

@@ -1,24 +1,34 @@
 """The one pass over full-resolution pixels: interpolate coarse fields, then recover.
 
-A kernel is compiled for each `Form`. With the channel count and the options as constants, the
-loops over bands unroll and the whole of a pixel's arithmetic vectorises, in registers.
+A kernel is compiled for each `Form`, and holds only the arithmetic that the form needs.
 """
 
-from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import cache, partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_dehaze.kernels.compiling import Scalar, inner, kernel
-from napari_dehaze.kernels.grid import Neighbours
+from napari_dehaze.kernels.compiling import Scalar, kernel
+from napari_dehaze.kernels.fields import Field, advance, at
+from napari_dehaze.kernels.lanes import (
+    Array,
+    Place,
+    Value,
+    clipped,
+    if_positive,
+    lanewise,
+    larger,
+    smaller,
+    sqrt,
+)
 
-ZERO, ONE, TINY = np.float32(0), np.float32(1), np.float32(1e-6)
 LEAST_TRANSMISSION = np.float32(1e-3)
+_TINY = 1e-6
 # Under a nearly white airlight, noise in one band would otherwise count as a highlight.
-_LEAST_HEADROOM = np.float32(0.12)
+_LEAST_HEADROOM = 0.12
 # Hue's gain per unit of recovered brightness, which keeps shadows from turning navy.
-_HUE_PER_SHADE = np.float32(5)
+_HUE_PER_SHADE = 5
 
 
 class Form(NamedTuple):
@@ -37,14 +47,6 @@ class Form(NamedTuple):
     maps: bool  # write the transmission instead of the picture
 
 
-class Field(NamedTuple):
-    """Coarse planes, and where a block's pixels lie among their cells."""
-
-    planes: np.ndarray
-    rows: Neighbours
-    columns: Neighbours
-
-
 class Constants(NamedTuple):
     """The numbers that hold for a whole pass, all float32; `HazeModel` explains them.
 
@@ -59,180 +61,150 @@ class Constants(NamedTuple):
     greying: Scalar
     knee: Scalar
     strength: Scalar
+    mixing: Scalar  # 0 if the strength is 1 everywhere
     airlight: tuple[Scalar, ...]
     gains: tuple[Scalar, ...]
     bends: tuple[Scalar, ...]
 
 
-@inner
-def _larger(a: Scalar, b: Scalar) -> Scalar:
-    return a if a > b else b
-
-
-@inner
-def _smaller(a: Scalar, b: Scalar) -> Scalar:
-    return a if a < b else b
-
-
-@inner
-def _stretch(field: Field, row: int, out: np.ndarray) -> None:
-    """A row of cells at the block's width, two planes at a time; the last may be repeated."""
-    first, second, weights = field.columns
-    count, width = out.shape
-    for k in range(0, count, 2):
-        other = min(k + 1, count - 1)
-        a, b, out_a, out_b = field.planes[k, row], field.planes[other, row], out[k], out[other]
-        if a.size == width and first[0] == 0 and first[width - 1] == width - 1:
-            for x in range(width):
-                out_a[x], out_b[x] = a[x], b[x]
-        else:
-            for x in range(width):
-                left, right, weight = first[x], second[x], weights[x]
-                value_a = a[left] + weight * (a[right] - a[left])
-                value_b = b[left] + weight * (b[right] - b[left])
-                out_a[x], out_b[x] = value_a, value_b
-
-
-@inner
-def _load(field: Field, y: int, start: int, work: np.ndarray) -> None:
-    """Stretch the rows of cells above and below `y` into `work`, at their parity, if new."""
-    first, second, _ = field.rows
-    for row in range(first[y], second[y] + 1):
-        if y == start or row > second[y - 1]:
-            _stretch(field, row, work[row % 2])
-
-
-@inner
-def _between(above: np.ndarray, below: np.ndarray, weight: Scalar, k: int, x: int) -> Scalar:
-    return above[k, x] + weight * (below[k, x] - above[k, x])
-
-
-@inner
-def _three_between(
-    above: np.ndarray, below: np.ndarray, weight: Scalar, ks: tuple[int, int, int], x: int
-) -> tuple[Scalar, ...]:
-    first, second = (
-        _between(above, below, weight, ks[0], x),
-        _between(above, below, weight, ks[1], x),
-    )
-    return first, second, _between(above, below, weight, ks[2], x)
-
-
-@inner
-def _clipped(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
-    return _smaller(_larger(value, low), high)
-
-
 @cache
-def recovery_kernel(form: Form) -> Callable[..., bool]:
-    """The kernel for `form`. It returns whether all the values that it read were finite."""
-    dtype, channels, bands, slopes, uneven = form[:5]
-    guarded, graded, spared, muted, luminance_only, maps = form[5:]
-    floats = dtype == "float32"
-    three, many = (0, min(1, bands - 1), min(2, bands - 1)), uneven and bands > 3
-    rounding, per_band = np.float32(0 if floats else 0.5), np.float32(1 / bands)
+def recovery_kernel(form: Form) -> Callable[..., None]:
+    """The kernel for `form`. It leaves NaN in `doubts` if it reads a value that is not finite."""
+    options, uneven = tuple(form), form.uneven
 
     def recover_rows(
-        rows: np.ndarray,
+        pixels: np.ndarray,
         linear: Field,
         light: Field,
         numbers: Constants,
-        linear_work: np.ndarray,
-        light_work: np.ndarray,
         out: np.ndarray,
+        doubts: np.ndarray,
         start: int,
         stop: int,
-    ) -> bool:
-        low, span, guard, floor, colour_floor, greying, knee, even_strength = numbers[:8]
-        airlight, gains, bends = numbers[8:]
-        tiny, headroom, black, finite = TINY * span, _LEAST_HEADROOM * span, low + rounding, True
+    ) -> None:
         for y in range(start, stop):
-            row, out_row = rows[y], out[y]
-            _load(linear, y, start, linear_work)
-            above, below = linear_work[linear.rows[0][y] % 2], linear_work[linear.rows[1][y] % 2]
-            if uneven:
-                _load(light, y, start, light_work)
-            over, under = light_work[light.rows[0][y] % 2], light_work[light.rows[1][y] % 2]
-            down, light_down = linear.rows.weight[y], light.rows.weight[y]
-
-            for x in range(above.shape[1]):
-                # Three bands are held, as they would be read again once the first is written.
-                at = channels * x
-                held = row[at], row[at + three[1]], row[at + three[2]]
-                lit = _three_between(over, under, light_down, three, x) if uneven else airlight
-                sloped, fall, rise, whiteness = ZERO, -ONE / TINY, ZERO, ONE
-                values, airs = ZERO, tiny
-                for band in range(bands):
-                    value = np.float32(held[band] if bands <= 3 else row[at + band]) - low
-                    air = _between(over, under, light_down, band, x) if many else lit[band]
-                    finite &= not floats or value - value == 0
-                    values, airs = values + value, airs + air
-                    if slopes > 1:
-                        sloped += _between(above, below, down, band, x) * value
-                    fall = _larger((air - value) * (ONE / (air + tiny)), fall)
-                    rise = _larger((value - air) * (ONE / _larger(span - air, headroom)), rise)
-                    whiteness = _smaller((value - air) * (ONE / (span + tiny - air)), whiteness)
-                if slopes == 1:
-                    sloped = _between(above, below, down, 0, x) * values * per_band
-                t = _between(above, below, down, slopes, x) + sloped * (ONE / span)
-                if guarded:
-                    t = _larger(ONE - guard + guard * fall, t)
-                t = _clipped(t, LEAST_TRANSMISSION, ONE)
-                if maps:
-                    out_row[x] = t
-                    continue
-
-                if spared:  # t eases to 1 as a pixel rises from the airlight to white
-                    rise = _larger(whiteness, rise)
-                    t = np.sqrt(t * t + (ONE - t * t) * rise * rise)
-                inverse = ONE / _larger(t, floor)
-                lift, grey = ONE, ZERO
-                if muted:  # only what lies along the airlight's own colour gets the full gain
-                    along = values / airs - ONE
-                    shade = _larger(ONE + along * inverse, ZERO)
-                    lesser = _smaller(inverse, ONE / colour_floor)
-                    lesser = _smaller(lesser, _larger(shade * _HUE_PER_SHADE, ONE))
-                    lift = ONE + along * (inverse - lesser) - greying * shade
-                    grey = greying * shade * airs * per_band
-                    inverse = lesser
-                strength = _between(over, under, light_down, bands, x) if uneven else even_strength
-                before, after, peak = tiny, ZERO, tiny
-                for band in range(bands):
-                    value = np.float32(held[band] if bands <= 3 else row[at + band]) - low
-                    air = _between(over, under, light_down, band, x) if many else lit[band]
-                    clear = (value - air) * inverse + air * lift + grey
-                    if graded:
-                        clear *= gains[band]
-                    if spared:
-                        excess = _larger(clear - knee, ZERO)
-                        clear = _smaller(clear, knee) + excess / (ONE + bends[band] * excess)
-                    clear = _clipped(clear, ZERO, span)
-                    if luminance_only:
-                        before, after, peak = before + value, after + clear, _larger(value, peak)
-                    else:
-                        clear = value + strength * (clear - value) if graded else clear
-                        out_row[at + band] = clear + black
-                for band in range(bands if luminance_only else 0):
-                    value = np.float32(row[at + band]) - low
-                    clear = _clipped(value * _smaller(after / before, span / peak), ZERO, span)
-                    out_row[at + band] = value + strength * (clear - value) + black
-        return finite
+            fit = advance(linear, y, start)
+            lit = advance(light, y, start) if uneven else fit
+            _recover(len(doubts), y, options, pixels, fit, lit, numbers, out, doubts)
 
     return kernel(recover_rows, variant=form)
 
 
+@partial(lanewise, lanes=32)
+def _recover(
+    x: Place,
+    y: Value,
+    options: tuple[Any, ...],
+    pixels: Array,
+    fit: Any,
+    lit: Any,
+    numbers: Constants,
+    out: Array,
+    doubts: Array,
+) -> None:
+    form, stored = Form(*options), pixels[y, x, : options[1]]
+    bands, low, span = stored[: form.bands], numbers.low, numbers.span
+    airlight = [at(lit, k, x) for k in range(form.bands)] if form.uneven else numbers.airlight
+    pairs = [(value - (air + low), air) for value, air in zip(bands, airlight, strict=True)]
+    total = _sum(value.to() for value in bands) - form.bands * low
+    *slopes, t = (at(fit, k, x) for k in range(form.slopes + 1))
+    if form.slopes == 1:
+        t += slopes[0] * total * (1 / (form.bands * span))
+    elif slopes:
+        t += _sum(a * (value - low) for a, value in zip(slopes, bands, strict=True)) * (1 / span)
+    if form.guarded:
+        guard = numbers.shadow_guard
+        t = larger(*(up * (-guard / (air + _TINY * span)) + (1 - guard) for up, air in pairs), t)
+    if form.maps:
+        out[y, x] = clipped(t, LEAST_TRANSMISSION, 1)
+        return
+
+    black = low + (0 if form.dtype == "float32" else 0.5)
+    clear = _cleared(form, numbers, pairs, total, t, black)
+
+    def mixed() -> list[Value]:
+        values, new = [value - low for value in bands], [clipped(v - black, 0, span) for v in clear]
+        if form.luminance_only:
+            tiny = _TINY * span
+            gain = smaller(_sum(new) / (total + tiny), span / larger(*values, tiny))
+            new = [clipped(value * gain, 0, span) for value in values]
+        strength = at(lit, form.bands, x) if form.uneven else numbers.strength
+        return [a + strength * (b - a) + black for a, b in zip(values, new, strict=True)]
+
+    if form.luminance_only:
+        clear = mixed()
+    elif form.graded:
+        clear = if_positive(numbers.mixing, mixed, clear)
+    if form.dtype == "float32":
+        doubts[x] += _sum(value - value for value in bands)
+    limits = [black, black + span]
+    if form.dtype == "uint8":  # Four times as many are clipped at once.
+        clear, limits = ([value.to(out.kind) for value in each] for each in (clear, limits))
+    out[y, x, : form.channels] = [clipped(value, *limits) for value in clear] + stored[form.bands :]
+
+
+def _cleared(
+    form: Form, numbers: Constants, pairs: list[Any], total: Value, t: Value, black: Value
+) -> list[Value]:
+    """From each band's rise above the airlight, and that airlight. Nothing is clipped yet."""
+    span, tiny, knee = numbers.span, _TINY * numbers.span, numbers.knee
+
+    def over(value: Value, divisor: Value) -> Value:
+        """If the airlight is even, so is the divisor, and it is inverted once for the row."""
+        return value / divisor if form.uneven else value * (1 / divisor)
+
+    def eased() -> list[Value]:
+        """t eases to 1 as a pixel rises from the airlight to white."""
+        rises = (over(up, larger(span - air, _LEAST_HEADROOM * span)) for up, air in pairs)
+        whiteness = smaller(*(over(up, span + tiny - air) for up, air in pairs), 1)
+        rise = larger(*rises, whiteness, 0)
+        return [sqrt(t * t + (1 - t * t) * (rise * rise))]
+
+    least = larger(numbers.floor, LEAST_TRANSMISSION)
+    if form.spared:
+        t = clipped(t, LEAST_TRANSMISSION, 1)
+        (t,) = if_positive(larger(*(up for up, _ in pairs)), eased, [t])
+    inverse = 1 / larger(t if form.spared else smaller(t, 1), least)
+    if form.muted:  # only what lies along the airlight's own colour gets the full gain
+        airs = sum((air for _, air in pairs), tiny)
+        along = over(total, airs) - 1
+        shade = larger(1 + along * inverse, 0)
+        lesser = smaller(inverse, 1 / numbers.colour_floor, larger(shade * _HUE_PER_SHADE, 1))
+        lift = 1 + along * (inverse - lesser) - numbers.greying * shade
+        grey = numbers.greying * (1 / form.bands) * shade * airs
+        pairs, inverse = [(up, air * lift + grey) for up, air in pairs], lesser
+    if not form.graded:
+        return [up * inverse + (air + black) for up, air in pairs]
+    clear = []
+    for (up, air), gain, bend in zip(pairs, numbers.gains, numbers.bends, strict=True):
+        if form.spared:
+            excess = (up * inverse + air) * gain - knee
+            clear.append(excess / larger(1 + bend * excess, 1) + (knee + black))
+        else:
+            clear.append((up * inverse + air) * gain + black)
+    return clear
+
+
+def _sum(values: Iterable[Value]) -> Value:
+    return reduce(Value.__add__, values)
+
+
 @cache
 def unpacking_kernel(dtype: str, bands: int) -> Callable[..., None]:
-    """A kernel that turns interleaved rows into (bands, rows, columns), cut to 0–1."""
+    """A kernel that turns (rows, columns, bands) into (bands, rows, columns), cut to 0–1."""
 
     def unpack_rows(
-        rows: np.ndarray, low: Scalar, span: Scalar, planes: np.ndarray, start: int, stop: int
+        pixels: np.ndarray, low: Scalar, span: Scalar, planes: np.ndarray, start: int, stop: int
     ) -> None:
         for y in range(start, stop):
-            row = rows[y]
-            for x in range(planes.shape[2]):
-                for band in range(bands):
-                    value = (np.float32(row[bands * x + band]) - low) / span
-                    planes[band, y, x] = _clipped(value, ZERO, ONE)
+            _unpack(planes.shape[2], y, bands, pixels, low, span, planes)
 
     return kernel(unpack_rows, variant=(dtype, bands))
+
+
+@lanewise
+def _unpack(
+    x: Place, y: Value, bands: int, pixels: Array, low: Value, span: Value, planes: Array
+) -> None:
+    for band, value in enumerate(pixels[y, x, :bands]):
+        planes[band, y, x] = clipped((value - low) / span, 0, 1)

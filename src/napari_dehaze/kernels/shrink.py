@@ -5,14 +5,25 @@ same reduced image however the source was cut, and a mirrored source gives the m
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_dehaze.kernels.compiling import frozen, inner, kernel
+from napari_dehaze.kernels.compiling import frozen, kernel
+from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise, larger, over, smaller, steps
 from napari_dehaze.kernels.pool import in_spans
 
 Size = tuple[int, int]
+
+_GROUP = 4  # rows of cells that are summed across together, one in each lane
+
+
+class _Taps(NamedTuple):
+    """For each cell along an axis: its first pixel, and the weights of the pixels from there."""
+
+    firsts: np.ndarray
+    weights: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -35,50 +46,59 @@ def fitted(size: Size, longest: int | None) -> Size:
 
 def shrink(planes: np.ndarray, grid: Size) -> np.ndarray:
     """Area-average (..., rows, columns) down to `grid`, as float32."""
-    size = planes.shape[-2], planes.shape[-1]
-    stack = np.asarray(planes, np.float32).reshape(-1, *size, 1)
-    if grid == size:
-        return stack.reshape(planes.shape)
-    sums = np.concatenate([_sums(plane, (0, 0), size, grid, np.float32)[0] for plane in stack])
-    return (sums / (size[0] * size[1])).astype(np.float32).reshape(*planes.shape[:-2], *grid)
+    height, width = planes.shape[-2:]
+    if grid == (height, width):
+        return np.asarray(planes, np.float32)
+    rows = frozen(planes, np.float32).reshape(-1, width)
+    down = _overlaps(0, len(rows), height, grid[0], np.float32, period=height)
+    across = _overlaps(0, width, width, grid[1], np.float64)
+    means = np.empty((1, len(down.firsts), grid[1]), np.float32)
+    _sum(rows, down, across, 1 / (height * width), means, 0)
+    return means.reshape(*planes.shape[:-2], *grid)
 
 
 def cell_sums(block: np.ndarray, origin: Size, size: Size, grid: Size) -> CellSums:
     """Sum a (rows, columns, channels) block at `origin` of an image of `size` into `grid`."""
+    height, width, channels = block.shape
     exact = np.float32 if block.dtype == np.uint8 and size[0] * 255 < 2**24 else np.float64
-    sums, corner, extremes = _sums(block, origin, size, grid, exact, with_extremes=True)
-    least, most = np.concatenate(extremes, axis=1).reshape(2, -1, len(sums)).swapaxes(1, 2).copy()
+    down = _overlaps(origin[0], height, size[0], grid[0], exact)
+    across = _overlaps(origin[1], width, size[1], grid[1], np.float64)
+    sums = np.empty((channels, len(down.firsts), len(across.firsts)))
+    rows = frozen(block).reshape(height, -1)
+    extremes = np.array(_sum(rows, down, across, 1.0, sums, rows.shape[1]))
+    least, most = extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)
+    least, most = (each.reshape(width, channels).T.copy() for each in (least, most))
+    corner = origin[0] * grid[0] // size[0], origin[1] * grid[1] // size[1]
     return CellSums(sums, corner, least.min(axis=1), most.max(axis=1))
 
 
-def _sums(
-    block: np.ndarray, origin: Size, size: Size, grid: Size, real: type, with_extremes: bool = False
-) -> tuple[np.ndarray, Size, list[np.ndarray]]:
-    """The sums, their corner, and each span's least and greatest value in every column."""
-    height, width, channels = block.shape
-    rows = frozen(block).reshape(height, width * channels)
-    top, first_rows, row_weights = _overlaps(origin[0], height, size[0], grid[0])
-    left, first_columns, column_weights = _overlaps(origin[1], width, size[1], grid[1])
-    sums = np.empty((channels, len(first_rows), len(first_columns)))
-    row_weights = row_weights.astype(real)
-    taps = first_rows, row_weights, first_columns, column_weights
+def _sum(
+    rows: np.ndarray, down: _Taps, across: _Taps, scale: float, sums: np.ndarray, watched: int
+) -> list[np.ndarray]:
+    """Fill `sums`. Each span gives the least and greatest value of the first `watched` columns."""
 
     def span(start: int, stop: int) -> np.ndarray:
-        extremes = np.array([rows[0, : None if with_extremes else 0]] * 2)
-        _sum_cells(rows, *taps, np.empty(rows.shape[1], real), extremes, sums, start, stop)
+        extremes = rows[:1, :watched].repeat(2, axis=0)
+        lines = np.zeros((_GROUP, rows.shape[1]), down.weights.dtype)
+        turned = np.empty(lines.shape[::-1], lines.dtype)
+        _sum_cells(rows, *down, *across, scale, lines, turned, extremes, sums, start, stop)
         return extremes
 
-    return sums, (top, left), in_spans(span, len(first_rows), block.size)
+    return in_spans(span, len(down.firsts), rows.size)
 
 
 @lru_cache(maxsize=64)
 def _overlaps(
-    start: int, count: int, length: int, cells: int
-) -> tuple[int, np.ndarray, np.ndarray]:
-    """For `count` pixels from `start`: the first cell, and each cell's first pixel and weights.
+    start: int, count: int, length: int, cells: int, real: type, period: int = 0
+) -> _Taps:
+    """For `count` pixels from `start`, which may be several axes of one `period`, end to end.
 
     Pixel i covers [i·cells, (i + 1)·cells) and cell k covers [k·length, (k + 1)·length).
     """
+    if 0 < period < count:
+        firsts, weights = _overlaps(0, period, length, cells, real)
+        starts = np.arange(0, count, period)[:, None]
+        return _Taps((starts + firsts).ravel(), np.tile(weights, (len(starts), 1)))
     first_cell = start * cells // length
     cell = np.arange(first_cell, -(-(start + count) * cells // length), dtype=np.int64)[:, None]
     first_pixel = cell * length // cells
@@ -86,7 +106,7 @@ def _overlaps(
     pixel = np.clip(first_pixel, start, start + count - taps) + np.arange(taps)
     ends = np.minimum((pixel + 1) * cells, (cell + 1) * length)
     weights = np.maximum(ends - np.maximum(pixel * cells, cell * length), 0)
-    return first_cell, (pixel[:, 0] - start).astype(np.uint32), weights.astype(np.float64)
+    return _Taps(pixel[:, 0] - start, weights.astype(real))
 
 
 @kernel
@@ -96,45 +116,51 @@ def _sum_cells(
     row_weights: np.ndarray,
     first_columns: np.ndarray,
     column_weights: np.ndarray,
-    line: np.ndarray,
+    scale: float,
+    lines: np.ndarray,
+    turned: np.ndarray,
     extremes: np.ndarray,
     sums: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    least, most = extremes[0], extremes[1]
     for cell in range(start, stop):
-        for x in range(line.size):
-            line[x] = 0
-        for tap in range(row_weights.shape[1]):
-            weight = row_weights[cell, tap]
-            if weight > 0:
-                row = rows[first_rows[cell] + tap]
-                for x in range(line.size):
-                    line[x] += weight * row[x]
-                for x in range(least.size):
-                    value = row[x]
-                    least[x], most[x] = min(value, least[x]), max(value, most[x])
-        _sum_across(line, first_columns, column_weights, sums, cell)
+        line = (cell - start) % _GROUP
+        _sum_down(len(turned), rows, first_rows[cell], row_weights, cell, lines, line)
+        _note_extremes(extremes.shape[1], rows, first_rows[cell], row_weights.shape[1], extremes)
+        if line == _GROUP - 1 or cell == stop - 1:
+            _turn(len(turned), lines, turned)
+            _sum_across(line + 1, turned, first_columns, column_weights, scale, sums, cell - line)
 
 
-@inner
-def _sum_across(
-    line: np.ndarray, firsts: np.ndarray, weights: np.ndarray, sums: np.ndarray, row: int
+@partial(lanewise, lanes=64)
+def _sum_down(
+    x: Place, rows: Array, first: Value, weights: Array, cell: Value, lines: Array, line: Value
 ) -> None:
-    """Three channels at a time, so that their additions overlap; the last may be repeated."""
+    lines[line, x] = over(weights.shape[1], lambda tap: weights[cell, tap] * rows[first + tap, x])
+
+
+@partial(lanewise, lanes=64)
+def _note_extremes(x: Place, rows: Array, first: Value, count: Value, extremes: Array) -> None:
+    for k, choose in enumerate((smaller, larger)):
+        extremes[k, x] = choose(over(count, lambda y: rows[first + y, x], choose), extremes[k, x])
+
+
+@lanewise
+def _turn(x: Place, lines: Array, turned: Array) -> None:
+    turned[x, :_GROUP] = [lines[line, x] for line in range(_GROUP)]
+
+
+@partial(lanewise, lanes=_GROUP)
+def _sum_across(
+    y: Place, turned: Array, firsts: Array, weights: Array, scale: Value, sums: Array, top: Value
+) -> None:
     channels = sums.shape[0]
-    for channel in range(0, channels, 3):
-        a = np.uint64(channel)
-        b, c = np.uint64(min(channel + 1, channels - 1)), np.uint64(min(channel + 2, channels - 1))
-        out_a, out_b, out_c = sums[a, row], sums[b, row], sums[c, row]
-        for cell in range(firsts.size):
-            at = np.uint64(firsts[cell]) * np.uint64(channels)
-            sum_a = sum_b = sum_c = 0.0
-            for tap in range(weights.shape[1]):
-                weight = weights[cell, tap]
-                sum_a += weight * line[at + a]
-                sum_b += weight * line[at + b]
-                sum_c += weight * line[at + c]
-                at += np.uint64(channels)
-            out_a[cell], out_b[cell], out_c[cell] = sum_a, sum_b, sum_c
+
+    def term(channel: Value, cell: Value, tap: Any) -> Value:
+        return weights[cell, tap] * turned[(firsts[cell] + tap) * channels + channel, y]
+
+    for channel in steps(0, channels):
+        for cell in steps(0, firsts.shape[0]):
+            total = over(weights.shape[1], partial(term, channel, cell))
+            sums[channel, y + top, cell] = total * scale

@@ -5,9 +5,15 @@ hundred times as long on a 200-cell grid, and unlike conjugate gradients a fixed
 changes smoothly with its input, which video needs.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from napari_dehaze.kernels.compiling import frozen, inner, kernel
+from napari_dehaze.kernels.compiling import Scalar, kernel
+from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise
+
+# The planes of a system. Elimination leaves the last two for substitution and for the next row.
+_HALVES, _PULLS, _LINKS, _RIGHT, _SOLUTION, _CARRIED, _DRAG = range(7)
 
 
 def least_squares(
@@ -21,59 +27,49 @@ def least_squares(
     least = float(weights.min())
     most = max(float(down.max(initial=0)), float(across.max(initial=0)), least)
     # A sweep removes the error at the scale whose stiffness is near its shift.
-    shifts = np.geomspace(most, max(least, most * 1e-3), sweeps)
-    inputs = (weights / 2, weights * target, down, across.T, shifts)
-    halves, pulls, down, across, shifts = (frozen(each, np.float32) for each in inputs)
-    solution = np.array(target, np.float32, order="C")
-    _alternate(halves, pulls, down, across, shifts, solution)
-    return solution
+    fall = max(least / most, 1e-3) ** (1 / max(sweeps - 1, 1))
+    shifts = [np.float32(most * fall ** (half // 2)) for half in range(2 * sweeps + 1)]
+    turned, upright = _system(target.T, weights.T, across.T), _system(target, weights, down)
+    turned[_RIGHT] = turned[_PULLS] / 2 + shifts[0] * target.T
+    for shift, following in pairwise(shifts):
+        _solve_columns(turned, shift, shift + following, upright)
+        turned, upright = upright, turned
+    return upright[_SOLUTION].copy()
 
 
-@inner
-def _solve_columns(
-    halves: np.ndarray, links: np.ndarray, shift: float, rhs: np.ndarray, out: np.ndarray
-) -> None:
-    """(shift + halves + the columns' Laplacian)·out = rhs, by Thomas's method, all at once."""
-    height, width = rhs.shape
-    carried, pull = np.empty_like(rhs), np.zeros((2, width), np.float32)
-    for y in range(height):
-        link = links[y] if y < height - 1 else np.zeros(width, np.float32)
-        for x in range(width):
-            own = shift + halves[y, x] + pull[0, x]
-            inverse = np.float32(1) / (own + link[x])
-            out[y, x], carried[y, x] = (rhs[y, x] + pull[1, x]) * inverse, link[x] * inverse
-            pull[0, x], pull[1, x] = own * carried[y, x], link[x] * out[y, x]
-    for y in range(height - 2, -1, -1):
-        for x in range(width):
-            out[y, x] += carried[y, x] * out[y + 1, x]
+def _system(target: np.ndarray, weights: np.ndarray, links: np.ndarray) -> np.ndarray:
+    planes = np.zeros((7, *target.shape), np.float32)
+    planes[_HALVES], planes[_PULLS], planes[_LINKS, :-1] = weights / 2, weights * target, links
+    return planes
 
 
 @kernel
-def _alternate(
-    halves: np.ndarray,
-    pulls: np.ndarray,
-    down: np.ndarray,
-    across: np.ndarray,
-    shifts: np.ndarray,
-    solution: np.ndarray,
-) -> None:
-    """`across` is transposed. `rest` is the columns' half of the system, times `solution`."""
-    height, width = solution.shape
-    turned_halves = np.empty((width, height), np.float32)
-    turned_rhs, turned = np.empty_like(turned_halves), np.empty_like(turned_halves)
-    rhs, rest = np.empty_like(solution), np.empty_like(solution)
+def _solve_columns(system: np.ndarray, shift: Scalar, shifts: Scalar, other: np.ndarray) -> None:
+    """(shift + halves + the columns' Laplacian)·solution = right, by Thomas's method, all at once.
+
+    The `other` system, which is transposed, gets its right side from this one's solution.
+    """
+    _, height, width = system.shape
     for y in range(height):
-        for x in range(width):
-            turned_halves[x, y], rest[y, x] = halves[y, x], pulls[y, x] / 2
-    for shift in shifts:
-        for y in range(height):
-            for x in range(width):
-                turned_rhs[x, y] = pulls[y, x] + shift * solution[y, x] - rest[y, x]
-        _solve_columns(turned_halves, across, shift, turned_rhs, turned)
-        for y in range(height):
-            for x in range(width):
-                rhs[y, x] = pulls[y, x] + 2 * shift * turned[x, y] - turned_rhs[x, y]
-        _solve_columns(halves, down, shift, rhs, solution)
-        for y in range(height):
-            for x in range(width):
-                rest[y, x] = rhs[y, x] - shift * solution[y, x]
+        _eliminate(width, system, shift, y, y - 1 if y else height - 1)
+    for y in range(height - 1, -1, -1):
+        _substitute(width, system, shifts, y, y + 1 if y < height - 1 else y, other)
+
+
+@lanewise
+def _eliminate(x: Place, system: Array, shift: Value, y: Value, above: Value) -> None:
+    """The last row has no links, so it serves as the one above the first."""
+    own = shift + system[_HALVES, y, x] + system[_DRAG, above, x]
+    right = system[_RIGHT, y, x] + system[_LINKS, above, x] * system[_SOLUTION, above, x]
+    inverse = 1 / (own + system[_LINKS, y, x])
+    system[_CARRIED, y, x] = carried = system[_LINKS, y, x] * inverse
+    system[_SOLUTION, y, x], system[_DRAG, y, x] = right * inverse, own * carried
+
+
+@lanewise
+def _substitute(
+    x: Place, system: Array, shifts: Value, y: Value, below: Value, other: Array
+) -> None:
+    solution = system[_SOLUTION, y, x] + system[_CARRIED, y, x] * system[_SOLUTION, below, x]
+    system[_SOLUTION, y, x] = solution
+    other[_RIGHT, x, y] = system[_PULLS, y, x] + shifts * solution - system[_RIGHT, y, x]

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_dehaze.kernels.compiling import Scalar, inner, kernel
-from napari_dehaze.kernels.recovery import ONE, ZERO, Field
+from napari_dehaze.kernels.compiling import Scalar, kernel
+from napari_dehaze.kernels.fields import Field, advance, at
+from napari_dehaze.kernels.lanes import Array, Place, Value, clipped, lanewise, larger, smaller
 
 LEAST_DIVISOR = np.float32(0.1)
-_RED_LEAD = np.float32(2)  # per unit of t above open water's
+_RED_LEAD = 2  # per unit of t above open water's
 
 
 class Numbers(NamedTuple):
@@ -27,95 +28,64 @@ class Numbers(NamedTuple):
     gains: tuple[Scalar, ...]
 
 
-@inner
-def _larger(a: Scalar, b: Scalar) -> Scalar:
-    return a if a > b else b
-
-
-@inner
-def _within(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
-    return _larger(value, low) if not value > high else high
-
-
-@inner
-def _unveiled(value: Scalar, light: Scalar, t: Scalar, excess: Scalar) -> Scalar:
-    return _larger(light + (value - light) / (t * (ONE - excess * (ONE - t))), ZERO)
-
-
-@inner
-def _made_up(value: Scalar, green: Scalar, share: Scalar) -> Scalar:
-    return value + _larger(green - value, ZERO) * _within(share, ZERO, ONE)
-
-
-@inner
-def _widen(field: Field, y: int, fresh: bool, work: np.ndarray) -> None:
-    """Put the cells above row `y` in work[0], and the step to those below in work[1]."""
-    above, below = field.rows.first[y], field.rows.second[y]
-    if not fresh and above == field.rows.first[y - 1]:
-        return
-    lefts, rights, weights = field.columns
-    for k in range(len(field.planes)):
-        upper, lower = field.planes[k, above], field.planes[k, below]
-        level, step = work[0, k], work[1, k]
-        for x in range(len(level)):
-            left, right, weight = lefts[x], rights[x], weights[x]
-            value = upper[left] + weight * (upper[right] - upper[left])
-            level[x], step[x] = value, lower[left] + weight * (lower[right] - lower[left]) - value
-
-
 @cache
-def water_kernel(dtype: str, channels: int, bands: int, slopes: int) -> Callable[..., bool]:
-    """A kernel that returns whether all that it read was finite. `slopes` is 0 or `bands`."""
-    floats, rounding = dtype == "float32", np.float32(0 if dtype == "float32" else 0.5)
-    green, blue = bands // 2, bands - 1
+def water_kernel(dtype: str, channels: int, bands: int, slopes: int) -> Callable[..., None]:
+    """A kernel like `recovery_kernel`'s. `slopes` is 0 or `bands`."""
+    form = dtype, channels, bands, slopes
 
     def restore_rows(
-        rows: np.ndarray,
+        pixels: np.ndarray,
         linear: Field,
         shading: Field,
         numbers: Numbers,
-        fit: np.ndarray,
-        shade: np.ndarray,
         out: np.ndarray,
+        doubts: np.ndarray,
         start: int,
         stop: int,
-    ) -> bool:
-        low, span, strength, farthest, water, excess, compensation, black, gains = numbers
-        unit, finite = ONE / span, True
+    ) -> None:
         for y in range(start, stop):
-            _widen(linear, y, y == start, fit)
-            _widen(shading, y, y == start, shade)
-            row, out_row = rows[y], out[y]
-            down, shade_down = linear.rows.weight[y], shading.rows.weight[y]
-            for x in range(fit.shape[2]):
-                at = channels * x
-                held = (
-                    (np.float32(row[at]) - low) * unit,
-                    (np.float32(row[at + green]) - low) * unit,
-                    (np.float32(row[at + blue]) - low) * unit,
-                )
-                t = fit[0, slopes, x] + down * fit[1, slopes, x]
-                for band in range(slopes):
-                    t += (fit[0, band, x] + down * fit[1, band, x]) * held[band]
-                t = _within(t, LEAST_DIVISOR, ONE)
-                lit = shade[0, 0, x] + shade_down * shade[1, 0, x]
-                r = _unveiled(held[0], lit * water[0], t, excess[0])
-                g = _unveiled(held[1], lit * water[1], t, excess[1])
-                b = _unveiled(held[2], lit * water[2], t, excess[2])
-                r, b = _made_up(r, g, compensation[0] * t), _made_up(b, g, compensation[2] * t)
-                r = _within((r - black[0]) * gains[0], ZERO, ONE)
-                g = _within((g - black[1]) * gains[1], ZERO, ONE)
-                b = _within((b - black[2]) * gains[2], ZERO, ONE)
-                # Red may lead the other bands only as far as the pixel is clear of open water,
-                # or as it did in the input.
-                own = _larger(held[0] - _larger(held[1], held[2]), ZERO)
-                r = _within(r, ZERO, _larger(g, b) + own + _RED_LEAD * _larger(t - farthest, ZERO))
-                clear = r, g, b
-                for band in range(bands):
-                    value = held[band]
-                    finite &= not floats or value - value == 0
-                    value += strength * (clear[band] - value)
-                    out_row[at + band] = value * span + (low + rounding)
-        return finite
+            fit, shade = advance(linear, y, start), advance(shading, y, start)
+            _restore(len(doubts), y, form, pixels, fit, shade, numbers, out, doubts)
 
-    return kernel(restore_rows, variant=(dtype, channels, bands, slopes))
+    return kernel(restore_rows, variant=form)
+
+
+@lanewise
+def _restore(
+    x: Place,
+    y: Value,
+    form: tuple[str, int, int, int],
+    pixels: Array,
+    fit: Any,
+    shade: Any,
+    numbers: Numbers,
+    out: Array,
+    doubts: Array,
+) -> None:
+    dtype, channels, bands, slopes = form
+    low, span, strength, farthest, water, excess, compensation, black, gains = numbers
+    stored = pixels[y, x, :channels]
+    held = [(stored[band] - low) * (1 / span) for band in (0, bands // 2, bands - 1)]
+    t = sum((at(fit, band, x) * held[band] for band in range(slopes)), at(fit, slopes, x))
+    t, lit = clipped(t, LEAST_DIVISOR, 1), at(shade, 0, x)
+    clear = [_unveiled(held[k], lit * water[k], t, excess[k]) for k in range(3)]
+    for k in (0, 2):  # Green makes up for what the others have lost.
+        clear[k] += larger(clear[1] - clear[k], 0) * clipped(compensation[k] * t, 0, 1)
+    red, green, blue = (clipped((clear[k] - black[k]) * gains[k], 0, 1) for k in range(3))
+    # Red may lead the other bands only as far as the pixel is clear of open water, or as it did
+    # in the input.
+    own = larger(held[0] - larger(held[1], held[2]), 0)
+    clear = [
+        smaller(red, larger(green, blue) + own + _RED_LEAD * larger(t - farthest, 0)),
+        green,
+        blue,
+    ]
+    if dtype == "float32":
+        doubts[x] += sum(value - value for value in stored[:bands])
+    mixed = [held[k] + strength * (clear[k] - held[k]) for k in range(bands)]
+    offset = low + (0 if dtype == "float32" else 0.5)
+    out[y, x, :channels] = [value * span + offset for value in mixed] + stored[bands:]
+
+
+def _unveiled(value: Value, light: Value, t: Value, excess: Value) -> Value:
+    return larger(light + (value - light) / (t * (1 - excess * (1 - t))), 0)

@@ -16,11 +16,15 @@ def patch_for(patch_size: int | str, longest: int, scale: float = 1.0) -> int:
     return 2 * int(pixels * scale / 2) + 1
 
 
-def dark_channel(planes: np.ndarray, patch: int, airlight: np.ndarray | None = None) -> np.ndarray:
-    """The dark channel of `planes`, or of `planes / airlight` for a (bands, ·, ·) airlight."""
-    if airlight is None:
-        return minimum_filter(planes, patch)
-    scales = 1 / np.maximum(airlight, DARKEST_AIRLIGHT)
-    if scales.shape[1:] == (1, 1):
-        return minimum_filter(planes, patch, scales.ravel())
-    return minimum_filter(planes * scales, patch)
+def dark_channel(
+    planes: np.ndarray,
+    patch: int,
+    airlight: np.ndarray | None = None,
+    gain: float = 1,
+    offset: float = 0,
+) -> np.ndarray:
+    """That of `planes`, or of `planes / airlight` for a (bands, ·, ·) airlight; × gain + offset."""
+    scales = None if airlight is None else 1 / np.maximum(airlight, DARKEST_AIRLIGHT)
+    if scales is not None and scales.shape[1:] != (1, 1):
+        planes, scales = planes * scales, None
+    return minimum_filter(planes, patch, scales, gain, offset)

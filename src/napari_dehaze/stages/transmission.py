@@ -16,10 +16,7 @@ def dark_channel_prior(
     planes: np.ndarray, airlight: np.ndarray, patch: int, omega: float
 ) -> np.ndarray:
     """t = 1 − ω·dark(I/A) (He et al., equation 12). It is negative where I outshines A."""
-    transmission = dark_channel(planes, patch, airlight)
-    transmission *= -omega
-    transmission += 1
-    return transmission
+    return dark_channel(planes, patch, airlight, gain=-omega, offset=1)
 
 
 def sparing_sky(transmission: np.ndarray, sky: np.ndarray | None, floor: float) -> np.ndarray:

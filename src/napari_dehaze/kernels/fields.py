@@ -1,0 +1,74 @@
+"""Coarse planes, interpolated row by row while a kernel passes over full-resolution pixels."""
+
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_dehaze.kernels.compiling import frozen, inner
+from napari_dehaze.kernels.grid import neighbours
+from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise, smaller
+from napari_dehaze.kernels.shrink import Size
+
+_LANES = 8
+
+
+class Field(NamedTuple):
+    """The planes, and where a block's pixels lie among their cells."""
+
+    planes: np.ndarray
+    above: np.ndarray  # these three are the rows' `Neighbours`
+    below: np.ndarray
+    down: np.ndarray
+    starts: np.ndarray  # for each column of cells, the first pixel that has it on its left
+    across: np.ndarray
+    work: np.ndarray  # two rows of cells at the block's width, each at its parity; or empty
+
+    @classmethod
+    def over(cls, planes: np.ndarray, origin: Size, shape: Size, size: Size) -> "Field":
+        """For one thread, and a block of `shape` at `origin` of a frame of `size`."""
+        count, height, width = planes.shape
+        rows = neighbours(origin[0], shape[0], size[0], height)
+        is_fine = shape[1] == size[1] == width
+        work = np.empty((0 if is_fine else count, 2, shape[1] + _LANES), np.float32)
+        return cls(
+            frozen(planes, np.float32), *rows, *_runs(origin[1], shape[1], size[1], width), work
+        )
+
+
+@lru_cache(maxsize=64)
+def _runs(start: int, count: int, length: int, cells: int) -> tuple[np.ndarray, np.ndarray]:
+    left, _, weights = neighbours(start, count, length, cells)
+    return np.searchsorted(left, np.arange(cells + 1)), np.pad(weights, (0, _LANES))
+
+
+@partial(lanewise, lanes=_LANES, padded=True)
+def _stretch(x: Place, field: Any, k: Value, row: Value, slot: Value, cell: Value) -> None:
+    """What spills over is overwritten from the next cell."""
+    x, beside = x + field.starts[cell], smaller(cell + 1, field.planes.shape[2] - 1)
+    left, right = field.planes[k, row, cell], field.planes[k, row, beside]
+    field.work[k, slot, x] = left + field.across[x] * (right - left)
+
+
+@inner
+def advance(field: Field, y: int, start: int) -> tuple[Any, ...]:
+    """Make ready for row `y`, which is `start` or follows the last. The result is for `at`."""
+    above, below, starts = np.int64(field.above[y]), np.int64(field.below[y]), field.starts
+    for row in range(above, below + 1):
+        if y == start or row > field.below[y - 1]:
+            for k in range(len(field.work)):
+                for cell in range(np.uint64(len(starts) - 1)):
+                    _stretch(
+                        starts[cell + np.uint64(1)] - starts[cell], field, k, row, row & 1, cell
+                    )
+    rows, mask = field.planes, -1
+    if len(field.work):
+        rows, mask = field.work, 1
+    return rows, above & mask, below & mask, field.down[y]
+
+
+def at(row: tuple[Array, Value, Value, Value], k: int, x: Place) -> Value:
+    """Plane `k` in the row that `advance` gave."""
+    rows, above, below, down = row
+    upper = rows[k, above, x]
+    return upper + down * (rows[k, below, x] - upper)
