@@ -5,6 +5,7 @@ from image_files import hazy_picture
 from PIL import ExifTags, Image
 
 from napari_dehaze import DehazeError, read_image
+from napari_dehaze.io.tiff import reader
 
 
 def test_a_photograph_comes_upright(tmp_path):
@@ -25,9 +26,12 @@ def test_a_missing_file_is_named(tmp_path):
         read_image(tmp_path / "absent.jpg")
 
 
-def test_series_of_one_shape_are_read_as_a_stack(tmp_path):
+def test_series_of_one_shape_are_read_as_a_stack(tmp_path, monkeypatch):
     planes = np.arange(2 * 3 * 8 * 9, dtype=np.uint16).reshape(2, 3, 8, 9)
     with tifffile.TiffWriter(tmp_path / "a.tif") as file:
         for name, stack in zip("ab", planes, strict=True):
             file.write(stack, photometric="minisblack", metadata={"axes": "ZYX", "name": name})
+    decoded, pixels = [], reader._Contents.pixels
+    monkeypatch.setattr(reader._Contents, "pixels", lambda x: decoded.append(x) or pixels(x))
     assert np.array_equal(read_image(tmp_path / "a.tif"), planes)
+    assert len(decoded) == 2

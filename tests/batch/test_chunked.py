@@ -6,6 +6,7 @@ import tifffile
 import zarr
 from footage import street
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 from stores import write_ome_zarr, write_tiled_tiff
 
 from napari_dehaze import dehaze
@@ -77,6 +78,55 @@ def test_five_axes_and_a_fourth_channel_that_is_not_alpha(tmp_path, wanted):
     assert run(tmp_path / "in.zarr", "-o", target) == 0
     written = tifffile.imread(target) if wanted == ".tif" else zarr.open(target, mode="r")["0"]
     np.testing.assert_array_equal(written, dehaze(stack, channel_axis=1, alpha=False).image)
+
+
+@pytest.mark.parametrize("wanted", [".zarr", ".tif"])
+def test_a_plain_arrays_fourth_band_is_dehazed(tmp_path, wanted):
+    bands = np.dstack([street(), street()[..., 0] // 2]) * np.uint16(16)
+    zarr.create_array(tmp_path / "in.zarr", data=bands, chunks=(64, 64, 4))
+    target = tmp_path / f"out{wanted}"
+    assert run(tmp_path / "in.zarr", "-o", target) == 0
+    written = tifffile.imread(target) if wanted == ".tif" else zarr.open(target, mode="r")[:]
+    np.testing.assert_array_equal(written, dehaze(bands, alpha=False).image)
+    if wanted == ".tif":
+        with tifffile.TiffFile(target) as file:
+            assert not any(file.pages[0].extrasamples)  # 0 is for a band, 1 and 2 for alpha
+
+
+@pytest.mark.filterwarnings("always::napari_dehaze.DehazeWarning")
+def test_a_plain_arrays_doubtful_alpha_is_warned_of(tmp_path, capsys):
+    zarr.create_array(tmp_path / "in.zarr", data=np.dstack([street(), street()[..., 0] // 2]))
+    assert run(tmp_path / "in.zarr", "-o", tmp_path / "a.zarr") == 0
+    assert capsys.readouterr().err.count("taken for opacity") == 1
+    assert run(tmp_path / "in.zarr", "-o", tmp_path / "b.zarr", "--alpha") == 0
+    assert "opacity" not in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("always::napari_dehaze.DehazeWarning")
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_a_series_that_the_settings_do_not_suit_is_left(tmp_path, capsys, in_blocks):
+    images = street(), street()[:40, :50, 0], street()[:48, :64]
+    with tifffile.TiffWriter(tmp_path / "in.tif", bigtiff=in_blocks, ome=True) as file:
+        for image in images:
+            file.write(image, tile=(32, 32) if in_blocks else None)
+    assert run(tmp_path / "in.tif", "-o", tmp_path / "out.tif", "--wavelengths", "650,550,450") == 0
+    assert "Image 2 is left as it was" in capsys.readouterr().err
+    for number, image in enumerate(images):
+        expected = image if number == 1 else dehaze(image, wavelengths=(650, 550, 450)).image
+        assert np.array_equal(tifffile.imread(tmp_path / "out.tif", series=number), expected)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".zarr"])
+def test_given_wavelengths_rule_out_the_hint_of_water(tmp_path, capsys, suffix):
+    texture = gaussian_filter(np.random.default_rng(0).normal(1, 1, (120, 160, 1)), 1.5)
+    Image.fromarray((texture * (25, 120, 140)).clip(0, 255).astype(np.uint8)).save(
+        tmp_path / "in.png"
+    )
+    command = tmp_path / "in.png", "-o", tmp_path / f"out{suffix}", "--overwrite"
+    assert run(*command) == 0
+    assert "underwater" in capsys.readouterr().err
+    assert run(*command, "--wavelengths", "650,550,450") == 0
+    assert "underwater" not in capsys.readouterr().err
 
 
 def test_an_ordinary_picture_can_become_ome_zarr(tmp_path):

@@ -1,18 +1,15 @@
 """The entry point, `dehaze`."""
 
-import sys
-import warnings
 from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import IO, Any
 
 import numpy as np
 
-from napari_dehaze.errors import DehazeError, DehazeWarning
+from napari_dehaze.errors import DehazeError, warn
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.haze.result import FrameResult, Result, map_of
-from napari_dehaze.image.alpha import has_alpha
-from napari_dehaze.image.bands import check_wavelengths
+from napari_dehaze.image.alpha import with_channels_settled
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import ChannelAxis, Layout
 from napari_dehaze.image.scene import Scene
@@ -128,14 +125,13 @@ def dehaze(
             "region_settings": region_settings or None,
         }
         for name in (name for name, value in masks.items() if value is not None):
-            _warn(f"Method {method!r} has no sky or regions, so {name} does nothing. Leave it out.")
+            warn(f"Method {method!r} has no sky or regions, so {name} does nothing. Leave it out.")
     elif region_settings and isinstance(result.regions, np.ndarray):
         for label in set(region_settings) - set(np.unique(result.regions).tolist()):
-            _warn(f"There is no region {label}, so its settings do nothing. See result.regions.")
-    if method == "auto" and isinstance(result, FrameResult):
-        scene, is_aerial = result._estimate.scene, result.settings["wavelengths"] != "auto"
-        if not is_aerial and (better := likely_method(scene)):
-            _warn(f'{advice(better)} Use method="{better}".')
+            warn(f"There is no region {label}, so its settings do nothing. See result.regions.")
+    scene = result._estimate.scene if isinstance(result, FrameResult) else None
+    if scene and (better := likely_method(scene, result.settings)):
+        warn(f'{advice(better)} Use method="{better}".')
     return result
 
 
@@ -155,17 +151,11 @@ def result_for(
     image: Any, layout: Layout, settings: Settings, edits: Edits, *, as_viewer: bool = False
 ) -> Result:
     """Like `start`, for checked input. The viewer takes a lazy stack's range from a few frames."""
-    is_alpha = layout.channels == 4 if settings["alpha"] == "auto" else settings["alpha"]
-    if is_alpha and settings["alpha"] == "auto" and not as_viewer:
-        if (found := has_alpha(image, layout, settings)) is None:
-            _warn(
-                "The fourth channel is taken for opacity and left as it is. If it is a band, such "
-                "as near infrared, give alpha=False; if it is opacity, give alpha=True."
-            )
-        elif not found:
-            settings, is_alpha = settings.replace(alpha=False), False
-    check_wavelengths(settings, layout.channels - is_alpha)
+    if as_viewer and layout.channels == 4:  # Early reviews do not say; their viewer saw alpha.
+        settings = settings.completed({"alpha": True})
     is_lazy = not isinstance(image, np.ndarray)
+    if not is_lazy:  # or else `dehaze_levels` does it
+        settings = with_channels_settled(image, layout, settings)
     if layout.leading or is_lazy:
         from napari_dehaze.scale import dehaze_large
 
@@ -200,14 +190,6 @@ class _GreyResult(Result):
     def _compute(self, name: str) -> Any:
         values = map_of(self._shown, name)
         return values[..., ::3] if name == "image" else values
-
-
-def _warn(message: str) -> None:
-    """At the caller's own line, however deep in the library this is."""
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("napari_dehaze."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, DehazeWarning, stacklevel=level)
 
 
 def _checked(image: Any) -> Any:

@@ -18,9 +18,9 @@ def read_image(path: str | PathLike[str]) -> np.ndarray:
     pixels, header = images.read_image(fspath(path))
     if header.format != "TIFF" or header.ome_xml or not header.dropped:
         return pixels
-    headers, _ = images.read_headers(Path(path))
+    headers, main = images.read_headers(Path(path))
     kinds = [(each.shape, each.dtype, each.axes) for each in headers]
     alike = [n for n, kind in enumerate(kinds) if kind == (header.shape, header.dtype, header.axes)]
     if len(alike) < 2:
         return pixels
-    return np.stack([images.read_further(Path(path), n) for n in alike])
+    return np.stack([pixels if n == main else images.read_further(Path(path), n) for n in alike])

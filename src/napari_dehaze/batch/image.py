@@ -1,11 +1,10 @@
 """Dehazing one image file that fits in memory."""
 
 import math
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from napari_dehaze.api.metrics import average_gradient, entropy
 from napari_dehaze.batch.jobs import Job, Options
 from napari_dehaze.batch.limits import check_estimate_fits
 from napari_dehaze.batch.summaries import facts_of, sheet_of
-from napari_dehaze.errors import DehazeError, DehazeWarning
+from napari_dehaze.errors import DehazeError, warn
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.image.encoding import check_dtype
 from napari_dehaze.image.layout import Layout
@@ -25,6 +24,8 @@ from napari_dehaze.io.images import read_header, read_image, write_image
 from napari_dehaze.io.metadata.beside import without_mask
 from napari_dehaze.methods import class_of
 from napari_dehaze.progress import report
+
+Series = TypeVar("Series")
 
 
 def dehaze_image(job: Job, options: Options, edits: Edits, measure: bool) -> dict[str, Any]:
@@ -88,24 +89,39 @@ def _write_series(job: Job, options: Options, dehazed: np.ndarray) -> list[str]:
     if headers[main].mask_file in job.sidecars:
         dehazed, headers[main] = without_mask(dehazed, headers[main])
 
-    def each() -> Iterator[np.ndarray]:
-        for index, header in enumerate(headers):
-            report(f"Image {index + 1} of {len(headers)}")
-            if index == main:
-                yield dehazed
-                continue
-            pixels = next(others)
-            try:
-                is_alike = header.axes == headers[main].axes
-                pixels = _dehazed(
-                    pixels, header, options if is_alike else replace(options, channel_axis="auto")
-                )
-            except DehazeError as error:  # Settings for the specimen may not suit a slide's label.
-                warnings.warn(f"Image {index + 1} is left as it was: {error}", DehazeWarning, 2)
-            yield pixels
+    def further(index: int, options: Options) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+        pixels = next(others)
+        return pixels, lambda: _dehazed(pixels, headers[index], options)
 
     with closing(images.read_others(job.source)) as others:
-        return images.write_images(job.target, each(), headers, options.overwrite)
+        each = every_series(headers, main, dehazed, further, options)
+        return images.write_images(job.target, each, headers, options.overwrite)
+
+
+def every_series(
+    headers: list[Header],
+    main: int,
+    done: Series,
+    further: Callable[[int, Options], tuple[Series, Callable[[], Series]]],
+    options: Options,
+) -> Iterator[Series]:
+    """A file's images in order, dehazed. The `main` one is `done`.
+
+    `further` opens another, and gives it as it is and a way to dehaze it.
+    """
+    for index, header in enumerate(headers):
+        report(f"Image {index + 1} of {len(headers)}")
+        if index == main:
+            yield done
+            continue
+        axis = options.channel_axis if header.axes == headers[main].axes else "auto"
+        series, dehaze = further(index, replace(options, channel_axis=axis, review=None))
+        try:
+            series = dehaze()
+        except DehazeError as error:  # Settings for the specimen may not suit a slide's label.
+            warn(f"Image {index + 1} is left as it was: {error}")
+        del dehaze  # It holds the hazy pixels.
+        yield series
 
 
 def _dehazed(pixels: np.ndarray, header: Header, options: Options) -> np.ndarray:

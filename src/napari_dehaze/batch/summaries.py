@@ -15,7 +15,7 @@ def facts_of(estimate: Estimate) -> dict[str, Any]:
     facts: dict[str, Any] = {"airlight": np.asarray(estimate.airlight, float).round(6).tolist()}
     if sizes := getattr(estimate, "structure_size", None):
         facts["structure_size"] = list(sizes)
-    if estimate.settings.method == "auto" and (other := likely_method(estimate.scene)):
+    if other := likely_method(estimate.scene, estimate.settings):
         facts["looks_like"] = other
     return facts
 

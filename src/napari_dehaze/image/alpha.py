@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_dehaze.errors import warn
+from napari_dehaze.image.bands import check_wavelengths
 from napari_dehaze.image.encoding import WHITES
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.settings import FOR_MICROSCOPY, Settings
@@ -13,6 +15,21 @@ _MOSTLY = 0.8
 _SHARED_EDGES = 0.3  # the correlation of steps in the fourth channel with those in the colours
 _ROUGH = 0.05  # the usual bend from pixel to pixel, as a share of the spread; a gradient has none
 _DIM, _NEVER_OPAQUE = 0.2, 0.9  # as shares of the type's white
+
+
+def with_channels_settled(image: Any, layout: Layout, settings: Settings) -> Settings:
+    """With alpha=False if a fourth channel is a band. Wavelengths are checked against the bands."""
+    is_alpha = layout.channels == 4 if settings["alpha"] == "auto" else settings["alpha"]
+    if is_alpha and settings["alpha"] == "auto":
+        if (found := has_alpha(image, layout, settings)) is None:
+            warn(
+                "The fourth channel is taken for opacity and left as it is. If it is a band, such "
+                "as near infrared, give alpha=False; if it is opacity, give alpha=True."
+            )
+        elif not found:
+            settings, is_alpha = settings.replace(alpha=False), False
+    check_wavelengths(settings, layout.channels - is_alpha)
+    return settings
 
 
 def has_alpha(image: Any, layout: Layout, settings: Settings) -> bool | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_dehaze.image.scene import Scene
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.settings import Settings
 
 _LEAST_SIDE = 48  # cells; icons and slivers say too little
 _UNLIT = 0.02  # a band with less than this share of the widest band's range is empty
@@ -36,8 +37,13 @@ _ADVICE = {
 }
 
 
-def likely_method(scene: Scene) -> str | None:
-    """The method that suits the picture better than `auto`, if that is plain to see."""
+def likely_method(scene: Scene, settings: Settings | None = None) -> str | None:
+    """The method that suits the picture better than `auto`, if that is plain to see.
+
+    Whoever chose another method, or gave wavelengths, knows what the picture is.
+    """
+    if settings and (settings.method != "auto" or settings["wavelengths"] != "auto"):
+        return None
     planes = scene.survey
     if min(planes.shape[1:]) < _LEAST_SIDE:
         return None

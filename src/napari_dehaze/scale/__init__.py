@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_dehaze.haze.edits import Edits
+from napari_dehaze.image.alpha import with_channels_settled
 from napari_dehaze.image.layout import Layout
 from napari_dehaze.scale.frames import Frames
 from napari_dehaze.scale.result import StackResult
@@ -49,6 +50,7 @@ def dehaze_levels(
     """
     from napari_dehaze.scale.lazy import as_frames
 
+    settings = with_channels_settled(levels[0], layout, settings)
     layouts = [Layout.of(level.shape, layout.channel_axis) for level in levels]
     pixels = [as_frames(*pair) for pair in zip(levels, layouts, strict=True)]
     source = _quickest(layouts, settings.working_size) if quick else 0

@@ -59,9 +59,14 @@ def dehazed(
             stated = source.header.stated if source.stored.states_values else {}
         elif layout.channel_axis != source.header.layout().channel_axis:
             stated = {}
+        if layout.channels == 4:  # Early reviews do not say; their viewer saw alpha.
+            stated = {"alpha": True} | stated
     settings = options.settings.completed(stated)
     check_estimate_fits(layout.size, settings)
     results = dehaze_levels(shown.levels, layout, settings, edits, quick=quick)
+    if source.stored and (header := source.header).alpha and not results[0].settings["alpha"]:
+        scaling = header.scaling[:1] * layout.channels
+        source = replace(source, header=replace(header, alpha=False, scaling=scaling))
     levels = [result.image for result in results]
     if layout.shape != image.levels[0].shape:
         levels = [level[..., ::3] for level in levels]

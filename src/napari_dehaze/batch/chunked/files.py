@@ -1,15 +1,14 @@
 """Dehazing an image file block by block, with every series that it holds."""
 
-import warnings
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from napari_dehaze.batch.chunked import inputs
 from napari_dehaze.batch.chunked.dehazing import ESTIMATING_SHARE, dehazed
 from napari_dehaze.batch.chunked.outputs import write_images, write_maps
+from napari_dehaze.batch.image import every_series
 from napari_dehaze.batch.jobs import Job, Options
-from napari_dehaze.errors import DehazeError, DehazeWarning
 from napari_dehaze.haze.edits import Edits
 from napari_dehaze.io.computing import part_of_progress
 from napari_dehaze.io.header import opaque
@@ -24,17 +23,12 @@ def dehaze_file(job: Job, options: Options, edits: Edits) -> dict[str, Any]:
     with part_of_progress(0, ESTIMATING_SHARE):
         done = dehazed(partial(open_image, main), options, edits)
 
-    def further(index: int) -> Shown:
-        is_alike = headers[index].axes == headers[main].axes
-        axis = options.channel_axis if is_alike else "auto"
-        source = open_image(index, axis)
-        try:
-            return dehazed(lambda _: source, replace(options, review=None), Edits()).output
-        except DehazeError as error:  # Settings for the specimen may not suit a slide's label.
-            warnings.warn(f"Image {index + 1} is left as it was: {error}", DehazeWarning, 2)
-            return source.image, source.header, (0, opaque(source.header.dtype))
+    def further(index: int, options: Options) -> tuple[Shown, Callable[[], Shown]]:
+        source = open_image(index, options.channel_axis)
+        as_it_is = source.image, source.header, (0, opaque(source.header.dtype))
+        return as_it_is, lambda: dehazed(lambda _: source, options, Edits()).output
 
-    images = (done.output if index == main else further(index) for index in range(len(headers)))
+    images = every_series(headers, main, done.output, further, options)
     with part_of_progress(ESTIMATING_SHARE, 1):
         write_maps(job, done.shown, done.source.header, done.results, options.overwrite)
         lost = write_images(job.target, images, headers, options)
