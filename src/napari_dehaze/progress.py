@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from napari_dehaze.errors import DehazeError
+
 Listener = Callable[[str, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -11,6 +13,10 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 class Cancelled(Exception):
     """Raised by a listener to stop the work that reports to it."""
+
+
+class Unavailable(DehazeError):
+    """A download or the like has failed, which it would for any other picture too."""
 
 
 @contextmanager
@@ -27,3 +33,8 @@ def report(step: str, fraction: float | None = None) -> None:
     """Tell the listener, if there is one, what is being done. It may raise `Cancelled`."""
     if listener := _listener.get():
         listener(step, fraction)
+
+
+def is_download(step: str) -> bool:
+    """Such a step is long, is no picture's own, and starts afresh once it is cancelled."""
+    return step.startswith("downloading")

@@ -9,7 +9,7 @@ from napari_dehaze.batch.jobs import Job, Options, Outcome
 from napari_dehaze.batch.work import do_job, failure
 from napari_dehaze.io import memory
 from napari_dehaze.kernels.pool import cores
-from napari_dehaze.progress import Cancelled, reporting
+from napari_dehaze.progress import Cancelled, is_download, reporting
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 
@@ -32,6 +32,7 @@ class Pool:
             self._size = 2 * sum(client.nthreads().values())
         self._stopping = Event()
         self._fractions: dict[int, float] = {}
+        self.download: tuple[str, float | None] | None = None  # the last report, if of one
 
     def has_room(self, job: Job) -> bool:
         jobs = [job, *self.running.values()]
@@ -79,10 +80,11 @@ class Pool:
         ]
 
     def _do_here(self, job: Job, options: Options) -> Outcome:
-        def listen(_: str, fraction: float | None) -> None:
+        def listen(step: str, fraction: float | None) -> None:
             if self._stopping.is_set():
                 raise Cancelled
-            if fraction is not None:
+            self.download = (step, fraction) if is_download(step) else None
+            if fraction is not None and not self.download:
                 self._fractions[id(job)] = fraction
 
         with reporting(listen):

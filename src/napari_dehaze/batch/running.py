@@ -37,7 +37,8 @@ def run(plan: Plan, options: Options) -> Generator[Outcome, None, None]:
         while waiting or pool.running:
             ended = len(plan.jobs) - len(waiting) - len(pool.running)
             current = next(iter(pool.running.values() or waiting))
-            report(current.source.name, (ended + pool.progress()) / len(plan.jobs))
+            done = (ended + pool.progress()) / len(plan.jobs)
+            report(*pool.download or (current.source.name, done))
             if waiting and pool.has_room(waiting[0]):
                 outcome = _begin(waiting.popleft(), options, ledger, pool)
             else:
