@@ -6,37 +6,37 @@ contributions:
   commands:
     - id: napari-dehaze.dehaze
       title: Dehaze
-      python_name: napari_dehaze.plugin.dock.widget:DehazeWidget
+      python_name: napari_dehaze.plugin.opening:dehaze
     - id: napari-dehaze.dark_channel
       title: Dark channel
-      python_name: napari_dehaze.plugin.stages.dark_channel:DarkChannelWidget
+      python_name: napari_dehaze.plugin.opening:dark_channel
     - id: napari-dehaze.sky_mask
       title: Sky mask
-      python_name: napari_dehaze.plugin.stages.sky_mask:SkyMaskWidget
+      python_name: napari_dehaze.plugin.opening:sky_mask
     - id: napari-dehaze.regions
       title: Regions
-      python_name: napari_dehaze.plugin.stages.regions:RegionsWidget
+      python_name: napari_dehaze.plugin.opening:regions
     - id: napari-dehaze.airlight
       title: Airlight
-      python_name: napari_dehaze.plugin.stages.airlight:AirlightWidget
+      python_name: napari_dehaze.plugin.opening:airlight
     - id: napari-dehaze.transmission
       title: Transmission
-      python_name: napari_dehaze.plugin.stages.transmission:TransmissionWidget
+      python_name: napari_dehaze.plugin.opening:transmission
     - id: napari-dehaze.refine
       title: Refine
-      python_name: napari_dehaze.plugin.stages.refine:RefineWidget
+      python_name: napari_dehaze.plugin.opening:refine
     - id: napari-dehaze.recover
       title: Recover
-      python_name: napari_dehaze.plugin.stages.recover:RecoverWidget
+      python_name: napari_dehaze.plugin.opening:recover
     - id: napari-dehaze.white_balance
       title: White balance
-      python_name: napari_dehaze.plugin.stages.white_balance:WhiteBalanceWidget
+      python_name: napari_dehaze.plugin.opening:white_balance
     - id: napari-dehaze.depth
       title: Depth
-      python_name: napari_dehaze.plugin.stages.depth:DepthWidget
+      python_name: napari_dehaze.plugin.opening:depth
     - id: napari-dehaze.batch
       title: Batch
-      python_name: napari_dehaze.plugin.batch:BatchWidget
+      python_name: napari_dehaze.plugin.opening:batch
     - id: napari-dehaze.open
       title: Open Image or Video...
       python_name: napari_dehaze.plugin.files.reader:open_files

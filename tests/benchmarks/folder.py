@@ -52,7 +52,7 @@ def main(megapixels=12.0):
             picture = picture.swapaxes(0, 1) if number % 3 == 2 else picture
             Image.fromarray(picture).save(Path(folder, f"{number}.jpg"), quality=92)
         viewer, dock = open_viewer([], folder)
-        wait(lambda: dock.live.has_result)
+        wait(lambda: dock.live.has_result and not dock.runner.busy)
         print(f"{megapixels:g} MP; the target is a picture drawn within {TARGET_MS} ms")
         print(f"{'':16}{'drawn: median':>14}{'most':>10}{'next prepared':>16}")
         for name in ("result alone", "brush in hand"):

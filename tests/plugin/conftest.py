@@ -97,7 +97,7 @@ def notifications():
 @pytest.fixture
 def open_widget(viewer):
     """Dock one of our widgets by its name in the menu, as napari does."""
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-dehaze", name)[1]
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-dehaze", name)[1].dock
 
 
 @pytest.fixture

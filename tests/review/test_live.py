@@ -44,7 +44,7 @@ class Worker:
     """Works only when told to, so that a test can act between any two deliveries."""
 
     def __init__(self):
-        self.busy, self.starts, self.message = False, 0, ""
+        self.busy, self.starts, self.message, self.is_downloading = False, 0, "", False
 
     def start(self, work, done):
         self.busy, self.starts, self._items, self._done = True, self.starts + 1, work(), done
@@ -59,7 +59,7 @@ class Worker:
         self.busy, items = False, self._items
         for item in items:
             self.busy = True
-            self._done(item)
+            list(self._done(item))
             break
 
     def finish(self):
@@ -301,3 +301,14 @@ def test_a_method_brings_its_own_stages_and_a_stroke_outlasts_it(desk):
     desk.follow(desk.live.load, Settings())
     assert desk.layers.keys() == set(STAGES) - {"veil"}
     assert np.array_equal(desk.layers["image"].data, dehaze(HAZY, sky_mask=painted).image)
+
+
+def test_a_change_does_not_start_a_download_afresh(desk):
+    desk.live.run()
+    desk.worker.is_downloading, starts = True, desk.worker.starts
+    desk.live.load(Settings(strength=0.5))
+    desk.time_out()
+    assert desk.worker.starts == starts
+    desk.worker.is_downloading = False
+    desk.worker.finish()
+    assert desk.shows(strength=0.5)

@@ -10,12 +10,11 @@ from typing import Any
 
 from magicgui.types import FileDialogMode
 from magicgui.widgets import ComboBox, FileEdit, TextEdit
-from napari.viewer import Viewer
 
 from napari_dehaze.batch.jobs import FORMATS, Options, Outcome
 from napari_dehaze.batch.work import maps_of
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.dock.widget import DehazeWidget
+from napari_dehaze.plugin import opening
 from napari_dehaze.plugin.notifications import notifying
 from napari_dehaze.plugin.parts.controls import button, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
@@ -23,8 +22,7 @@ from napari_dehaze.settings import Settings
 
 
 class BatchWidget(Dock):
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+    def _build(self) -> None:
         self.input = _folder("From", "The folder of hazy images; or type a file or a pattern.")
         self.output = _folder("To", "The folder for the results, which keep their names.")
         self.reviews = _folder(
@@ -59,7 +57,8 @@ class BatchWidget(Dock):
 
     def settings(self) -> Settings:
         docks = self.viewer.window.dock_widgets.values()
-        return next((d.settings() for d in docks if isinstance(d, DehazeWidget)), Settings())
+        ours = (dock for dock in docks if isinstance(dock, opening.dehaze))
+        return next((dock.settings() for dock in ours), Settings())
 
     def run(self) -> None:
         with notifying():

@@ -30,7 +30,7 @@ def open_viewer(layers: Iterable[LayerData], folder: str | None = None) -> tuple
             viewer.window.set_geometry(left, top, room.width(), room.height())
     for layer in layers:
         viewer.add_layer(Layer.create(*layer))
-    _, dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Dehaze")
+    dock = viewer.window.add_plugin_dock_widget(_PLUGIN, "Dehaze")[1].dock
     QApplication.processEvents()  # the dock takes its room from the canvas
     viewer.reset_view()
     if folder is not None:

@@ -1,7 +1,7 @@
 """Keeping an image's stage layers up to date with the settings and the corrections."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Protocol
 
@@ -33,11 +33,16 @@ class Layers(Protocol):
 
 
 class Worker(Protocol):
-    """Hands each thing that `work` yields to `done`, until it is cancelled or given other work."""
+    """Hands each thing that `work` yields to `done`, until it is cancelled or given other work.
+
+    If `done` gives a generator, that is run to its end, and may be interrupted where it yields.
+    """
 
     @property
+    def is_downloading(self) -> bool: ...
+    @property
     def busy(self) -> bool: ...
-    def start(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None: ...
+    def start(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None: ...
     def cancel(self) -> None: ...
     def say(self, message: str) -> None: ...
 
@@ -63,6 +68,7 @@ class Live:
         self.session, self.follows_changes = Session(), True
         self._is_wanted = self._is_patient = self._is_fresh = self._is_showing = False
         self._last_offered: set[str] = set()  # of the last run that was presented
+        self._finder: str | None = None  # of the run under way
         self._patience = timer(_PATIENCE_MS, self._catch_up)
 
     def choose(self, session: Session) -> None:
@@ -83,9 +89,13 @@ class Live:
         wanted = {x: inputs_of(x, run.source, run.asked, now) for x in run.stages}
         self.session.offered = self._last_offered = set(self._last_offered)  # the same layers
         self.loaded.emit(run.asked)
-        self._is_fresh = self.layer("image") is None
-        for delivery in (*made, None):
-            self._receive(wanted, delivery)
+        if is_first := self.layer("image") is None:  # the other layers then come one by one
+            made = [Delivery(run, [x for x in made[0].outputs if x.stage == "image"])]
+            self.session.offered.clear()
+        for delivery in made:
+            list(self._receive(wanted, delivery))
+        if is_first:
+            self.refresh(even_if_off=True)
 
     def complete(self) -> None:
         """Finish what was left undone: previews, and strokes that no result has followed."""
@@ -212,8 +222,15 @@ class Live:
     def _catch_up(self) -> None:
         self._patience.stop()
         self._is_patient = False
-        if self._is_wanted:
+        if self._is_wanted and not self._awaits_download():
             self._start()
+
+    def _awaits_download(self) -> bool:
+        """A new run would begin it afresh, so a change waits for this run's first result."""
+        if self._worker.is_downloading:
+            with suppress(DehazeError):
+                return self.settings().get("sky_finder") == self._finder
+        return False
 
     def _start(self) -> None:
         self._is_wanted = False
@@ -244,10 +261,10 @@ class Live:
             yield None
 
         self._worker.start(work, partial(self._receive, wanted))
-        self._is_patient = True
+        self._is_patient, self._finder = True, settings.get("sky_finder")
         self._patience.start()
 
-    def _receive(self, wanted: dict[str, Inputs], delivery: Delivery | None) -> None:
+    def _receive(self, wanted: dict[str, Inputs], delivery: Delivery | None) -> Iterator[None]:
         if delivery is None:
             self._is_fresh = False
             return
@@ -255,7 +272,7 @@ class Live:
         self._drop_all_but(delivery.run.stages)
         session.run = run = delivery.run
         for output in delivery.outputs:
-            stage = output.stage
+            stage, was_missing = output.stage, self.layer(output.stage) is None
             if stage in PAINTED and self._is_overtaken(stage, wanted[stage]):
                 continue
             if stage not in PAINTED or not self._shows_already(output):
@@ -265,6 +282,8 @@ class Live:
                 session.masks |= {stage: delivery.masks[stage]} if stage in PAINTED else {}
             session.offered.add(stage)
             session.made_of[stage] = {} if delivery.is_preview else wanted[stage]
+            if was_missing:  # napari is slow to add a layer
+                yield
         if delivery.rows is not None:
             session.rows, session.summary = delivery.rows, run.summary
             self.say(session.summary)

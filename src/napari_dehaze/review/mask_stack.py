@@ -1,10 +1,11 @@
 """Labels for a whole stack that are computed frame by frame, yet can be painted."""
 
 import math
+import sys
 import tempfile
 import zlib
 from collections.abc import Callable
-from threading import RLock
+from threading import Lock
 from typing import Any
 from uuid import uuid4
 
@@ -47,13 +48,15 @@ class MaskStack:
         self._compute = compute
         self._numbers = np.arange(math.prod(shape[:-2])).reshape(shape[:-2])
         self._checksums: dict[Index, int] = {}
-        self._lock = RLock()
+        self._lock = Lock()
         # On disk, because the masks of a long video do not fit in memory.
         with tempfile.TemporaryFile() as file:
             self._pixels = np.asarray(np.memmap(file, self.dtype, "w+", shape=shape))
         self._written: set[Index] = set()
 
     def __getitem__(self, key: Any) -> np.ndarray:
+        if sys._getframe(1).f_code.co_name == "get_dtype":  # napari reads frame 0 for its type
+            return np.empty(0, self.dtype)
         self._load(key)
         return self._pixels[key].copy()
 
@@ -94,9 +97,11 @@ class MaskStack:
             tuple(map(int, np.unravel_index(number, self._numbers.shape)))
             for number in np.unique(self._numbers[leading])
         ]
-        with self._lock:
-            for index in indices:
-                if index not in self._checksums:
-                    self._pixels[index] = self._compute(index)
-                    self._checksums[index] = zlib.crc32(self._pixels[index].data)
+        for index in indices:
+            if index not in self._checksums:
+                found = self._compute(index)  # with no lock, which would hold up other frames
+                with self._lock:
+                    if index not in self._checksums:
+                        self._pixels[index] = found
+                        self._checksums[index] = zlib.crc32(self._pixels[index].data)
         return indices

@@ -53,7 +53,8 @@ def deliveries(
     while time.monotonic() < deadline:
         time.sleep(0.005)
         report("full resolution")
-    yield Delivery(run, [run.output(name) for name in first])
+    for name in first:  # one by one, since the viewer is slow to take up a large one
+        yield Delivery(run, [run.output(name)])
 
     late = [name for name in PAINTED if name in stale and name not in early]
     yield _findings(run, late, corrections)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -24,9 +23,6 @@ from napari_dehaze.review.source import Source
 from napari_dehaze.review.stages import is_paintable, stages_of
 from napari_dehaze.scale import StackResult, dehaze_levels
 from napari_dehaze.settings import FOR_MICROSCOPY, Settings
-
-# napari imports pandas for its first Labels layer, which would hold up the GUI thread.
-import_module("pandas")
 
 _MOST_RINGS = 8
 _RINGS_PER_SIDE = 25

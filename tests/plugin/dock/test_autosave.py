@@ -70,7 +70,7 @@ def test_edits_are_offered_back(viewer, open_widget, settle, tmp_path, notificat
         viewer.layers.remove(image)
     elif loss == "viewer":
         viewer.layers.clear()  # as napari does on closing
-    viewer.window.remove_dock_widget(dock)
+    viewer.window.remove_dock_widget(dock.parentWidget())
     viewer.layers.clear()
 
     add()

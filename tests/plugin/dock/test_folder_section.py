@@ -88,7 +88,7 @@ def test_a_review_with_a_brush_in_hand_survives_a_restart_and_is_exported(
     assert not sky.data[40, 30] and dock.settings()["strength"] != 0.6
     sky.paint((70, 30), 1)  # and leave before the dock has noticed it
     press(dock, "U")
-    viewer.window.remove_dock_widget(dock)
+    viewer.window.remove_dock_widget(dock.parentWidget())
 
     dock = open_folder()
     entries = dock.folder.walk.queue.entries

@@ -51,6 +51,7 @@ def test_each_view_gives_the_arrangement_back(viewer, dock, hazy, settle):
         return [x.name for x in viewer.layers if x.visible and x.name_overlay.visible]
 
     section.view.value = "all stages"
+    settle(dock)
     titles = "dehazed", "regions", "transmission (scene)", "confidence", "depth"
     assert {"scene", *(f"scene {title}" for title in titles)} < set(captions())
 

@@ -237,7 +237,7 @@ def test_a_closed_dock_leaves_no_callbacks_and_loses_no_edits(viewer, dock, open
     settle(dock)
     result, while_open = dock.live.layer("image").data, counts()
     dock.inspection.view.value = "all stages"
-    viewer.window.remove_dock_widget(dock)
+    viewer.window.remove_dock_widget(dock.parentWidget())
     closed = counts()
     assert all(np.less(closed[:-1], while_open[:-1])) and not viewer.canvas.grid.enabled
 
@@ -245,5 +245,5 @@ def test_a_closed_dock_leaves_no_callbacks_and_loses_no_edits(viewer, dock, open
     dock.run()
     settle(dock)
     assert sky.data[90, 40] and np.array_equal(dock.live.layer("image").data, result)
-    viewer.window.remove_dock_widget(dock)
+    viewer.window.remove_dock_widget(dock.parentWidget())
     assert counts() == closed

@@ -114,13 +114,14 @@ def test_a_mask_painted_on_one_frame_serves_it_or_all(viewer, frames, run_stage,
     assert not sky.data.painted()
 
 
-def test_maps_of_a_tcyx_stack_show_over_every_channel(viewer, frames, run_stage):
+def test_maps_of_a_tcyx_stack_show_over_every_channel(viewer, frames, run_stage, qtbot):
     viewer.add_image(np.moveaxis(frames, -1, 1), axis_labels=tuple("tcyx"))
     expected = dehaze(frames)
     for widget, name in (("Refine", "transmission"), ("Regions", "regions")):
         layer = run_stage(widget)
         for channel in range(3):
             viewer.dims.set_point((0, 1), (4, channel))
+            qtbot.waitUntil(lambda layer=layer: layer.loaded, timeout=60_000)
             assert (
                 layer.get_value((4, channel, 9, 9), world=True) == getattr(expected, name)[4, 9, 9]
             )

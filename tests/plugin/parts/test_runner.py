@@ -1,9 +1,13 @@
+import gc
+import sys
 import threading
 
+import numba
 import pytest
+from qtpy.QtCore import QTimer
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.plugin.parts.runner import Runner
+from napari_dehaze.plugin.parts.runner import COMPILING, Runner
 from napari_dehaze.progress import report
 
 
@@ -66,3 +70,43 @@ def test_an_error_is_one_notification_and_ends_the_job(runner, qtbot, notificati
     runner.start(work, lambda _: None)
     qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
     assert [note.message for note in notifications] == ["Too dark."]
+
+
+def test_an_error_that_repeats_is_told_once_and_stays_in_the_bar(runner, qtbot, notifications):
+    def fail():
+        raise DehazeError("No network.")
+
+    for work in (fail, fail, lambda: None, fail, fail):
+        runner.start(work, lambda _: None)
+        qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
+    assert len(notifications) == 2 and runner.bar.message.text() == "No network."
+
+
+def test_compiling_is_explained_for_the_rest_of_the_job(runner, qtbot):
+    go = threading.Event()
+
+    def work():
+        numba.njit(lambda: 1)()
+        report("draft")
+        go.wait(30)
+
+    runner.start(work, lambda _: None)
+    qtbot.waitUntil(lambda: runner.bar.message.text() == f"Draft\n{COMPILING}", timeout=30_000)
+    go.set()
+    qtbot.waitUntil(lambda: not runner.busy, timeout=30_000)
+    assert runner.bar.message.text() == ""
+
+
+def test_the_window_has_a_turn_between_steps_and_may_cancel_them(runner, qtbot):
+    seen = []
+
+    def show(_):
+        seen.append("first")
+        QTimer.singleShot(0, runner.cancel)
+        yield
+        seen.append("second")
+
+    runner.start(lambda: None, show)
+    qtbot.waitUntil(lambda: not runner.busy and gc.get_threshold()[2] < 1000, timeout=30_000)
+    assert seen == ["first"]
+    qtbot.waitUntil(lambda: sys.getswitchinterval() > 0.004, timeout=30_000)

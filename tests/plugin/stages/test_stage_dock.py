@@ -289,7 +289,7 @@ def test_widgets_open_on_anything_and_leave_no_callbacks(viewer, open_widget, no
         ]
         assert controls
         assert [control for control in controls if not control.tooltip] == []
-        viewer.window.remove_dock_widget(dock)
+        viewer.window.remove_dock_widget(dock.parentWidget())
     assert callbacks() == before
     assert not notifications
 
@@ -354,8 +354,9 @@ def test_each_new_widget_opens_in_full_view(own_window, viewer, open_widget, qtb
         button = open_widget(name).button.native
         qtbot.waitUntil(lambda button=button: not button.visibleRegion().isEmpty(), timeout=30_000)
     sky = open_widget("Sky mask")
-    sky.parentWidget().hide()  # as choosing it in the menu does, twice over
-    sky.parentWidget().show()
+    frame = sky.parentWidget().parentWidget()
+    frame.hide()  # as choosing it in the menu does, twice over
+    frame.show()
     qtbot.waitUntil(lambda: not sky.button.native.visibleRegion().isEmpty(), timeout=30_000)
 
 

@@ -9,8 +9,8 @@ from qtpy.QtCore import QObject
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import one_shot
 from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.plugin.parts.turns import one_shot
 from napari_dehaze.review.inspection import colour_in
 from napari_dehaze.review.live import Live
 

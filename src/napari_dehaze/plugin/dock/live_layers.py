@@ -1,5 +1,6 @@
 """The chosen image's layers in napari, as the controller and the sections need them."""
 
+from functools import partial
 from typing import Any
 
 from napari.layers import Layer
@@ -10,6 +11,7 @@ from napari_dehaze.plugin.layers.metadata import find, is_original, record
 from napari_dehaze.plugin.layers.outputs import show
 from napari_dehaze.plugin.layers.stacking import clear_ground
 from napari_dehaze.plugin.parts.picker import SourcePicker
+from napari_dehaze.plugin.parts.turns import turns
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Source
 from napari_dehaze.review.stages import stages_of
@@ -43,7 +45,11 @@ class LiveLayers:
         if stage == "image" and made != before:
             clear_ground(self.viewer, source, made)
             if not before:
-                self.viewer.layers.selection.active = made[-1]
+                turns().add_next(partial(self._select, made[-1]))
+
+    def _select(self, layer: Layer) -> None:
+        if layer in self.viewer.layers:
+            self.viewer.layers.selection.active = layer
 
     def remove(self, stage: str) -> None:
         selection = self.viewer.layers.selection
@@ -55,12 +61,10 @@ class LiveLayers:
     def add(
         self, source: Source, output: Output, owner: str, above: Layer | None, **options: bool
     ) -> list[Layer]:
-        """`show` an output, just `above` a layer if one is given, and keep the selection."""
+        """`show` an output, if new then just `above` any layer given, and keep the selection."""
         layers = self.viewer.layers
         selected = set(layers.selection)
-        made = show(self.viewer, source, output, owner, **options)
-        for layer in reversed(made) if above is not None else ():
-            layers.move(layers.index(layer), layers.index(above) + 1)
+        made = show(self.viewer, source, output, owner, above=above, **options)
         if set(layers.selection) != selected:  # a layer that was replaced hands its place on
             kept = selected & set(layers)
             layers.selection = kept if kept or not selected else {made[-1]}

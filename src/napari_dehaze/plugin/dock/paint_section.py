@@ -14,8 +14,9 @@ from napari_dehaze.haze.edits import PAINTED
 from napari_dehaze.plugin.dock.airlight_picker import AirlightPicker
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import Section, button, checkbox, one_shot, paragraph, row
+from napari_dehaze.plugin.parts.controls import Section, button, checkbox, paragraph, row
 from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.plugin.parts.turns import one_shot
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.state import Review
 from napari_dehaze.stages import marks

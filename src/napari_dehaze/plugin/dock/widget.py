@@ -6,7 +6,6 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from napari.layers import Image, Labels, Layer
-from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractSpinBox, QSlider
 
@@ -23,9 +22,10 @@ from napari_dehaze.plugin.dock.settings_section import AT_HAND, SettingsSection
 from napari_dehaze.plugin.layers.stacking import bring_into_view, source_of
 from napari_dehaze.plugin.layers.workarounds import guard_removal
 from napari_dehaze.plugin.notifications import notify
-from napari_dehaze.plugin.parts.controls import button, form, one_shot, row
+from napari_dehaze.plugin.parts.controls import button, form, row
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
+from napari_dehaze.plugin.parts.turns import Steps, one_shot
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.session import Session
 from napari_dehaze.review.stages import is_paintable
@@ -50,8 +50,7 @@ def _forget_stages(event: Any) -> None:
 class DehazeWidget(Dock):
     """Dehaze an image with any method, see every stage as a layer, and correct the result."""
 
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+    def _build(self) -> Steps:
         ties, layers = self.ties, LiveLayers(self.viewer, self.picker)
         self.layers = layers
         self.live = live = Live(layers, self.runner, self.settings, partial(one_shot, self))
@@ -63,11 +62,15 @@ class DehazeWidget(Dock):
         self.button = button("Run", "Dehaze the image, with a layer for every stage.", self.run)
         self.autosave = Autosave(live, layers, ties)
         self.folder = FolderSection(live, self.autosave, ties, self._turn_to)
+        yield
         self.more = SettingsSection(live, layers, ties, self.method)
+        yield
         self.painting = PaintSection(live, layers, ties, self.airlight_picker)
         self.regions = RegionSection(live, ties, self.airlight_picker, self.painting, self.strength)
+        yield
         self.inspection = InspectSection(live, layers, ties)
         self.reproduce = ReproduceSection(live, layers, ties)
+        yield
         self._image_ties = ties.branch()
         self._frame_rest = one_shot(self, _FRAME_REST_MS, live.follow_frame)
         # Not at once, since napari may be in the midst of removing layers.
@@ -100,11 +103,7 @@ class DehazeWidget(Dock):
         self._run_row.native.layout().addWidget(self.autosave.indicator)
         self._run_row.min_width = _LEAST_WIDTH
         bar = self.runner.bar
-        # A bar that came and went would shift the controls under the mouse.
-        for part in (bar.progress, bar.cancel):
-            policy = part.sizePolicy()
-            policy.setRetainSizeWhenHidden(True)
-            part.setSizePolicy(policy)
+        bar.keep_room()
         self.add(self.picker, self.autosave, self._method_form, self.strength, self._run_row, bar)
         self.add(self.hint, self.folder)
         self.add(self.more, self.painting, self.regions, self.inspection, self.reproduce)

@@ -12,7 +12,13 @@ from psygnal import SignalInstance
 from napari_dehaze import __version__
 from napari_dehaze.plugin.layers import metadata
 from napari_dehaze.plugin.layers.metadata import by_id, find, is_edited, record, release
-from napari_dehaze.plugin.layers.workarounds import forget_extent
+from napari_dehaze.plugin.layers.slicing import slice_in_background
+from napari_dehaze.plugin.layers.workarounds import (
+    arranging_once,
+    forget_extent,
+    insert_unselected,
+    slice_hidden,
+)
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.source import Appearance, Source
 from napari_dehaze.settings import FOR_MICROSCOPY
@@ -41,11 +47,12 @@ def show(
     *,
     visible: bool = True,
     force: bool = False,
+    above: Layer | None = None,
 ) -> list[Layer]:
     """Update or add `owner`'s layer for this stage, or its layer for each of the split channels.
 
     A layer that the user has edited is set aside and a new one added, unless `force` asks to
-    overwrite it. `visible` is for new layers.
+    overwrite it. `visible` and `above` are for new layers, which are not selected.
     """
     layers, old = viewer.layers, find(viewer, source.id, output.stage, owner)
     if old and output.style.kind != "image" and not force and is_edited(old[-1]):
@@ -53,7 +60,8 @@ def show(
     parts = _parts(source, output)
     by_channel = {layer.metadata[metadata.KEY]["channel"]: layer for layer in old}
     is_seen = any(layer.visible for layer in old) if old else visible
-    position, made = layers.index(old[0]) if old else len(layers), []
+    top = len(layers) if above is None else layers.index(above) + 1
+    position, made = layers.index(old[0]) if old else top, []
     for channel in by_channel.keys() - {part.channel for part in parts}:
         if channel is None or by_id(viewer, channel) is not None:
             layers.remove(by_channel[channel])
@@ -71,8 +79,7 @@ def show(
             if replaced is not None:  # a layer cannot change between grey and RGB, or in its axes
                 position, layer.name = layers.index(replaced), replaced.name
                 layers.remove(replaced)
-            layers.insert(position, layer)
-            layer.visible = is_seen
+            _insert(viewer, position, layer, is_seen)
         position = layers.index(layer) + 1
         made.append(layer)
     for layer in made:
@@ -101,6 +108,8 @@ def _create(part: _Part, properties: dict[str, Any], visible: bool) -> Layer:
     name = f"{like.name if like else part.source.name} {look.title}"
     options = {**deepcopy(look.options), **(like.options if like else {}), **properties}
     del options["ndim"]
+    # napari gives a visible layer a thumbnail as it makes it, for which it computes a lazy one.
+    options["visible"] = isinstance(part.output.data, np.ndarray)
     if like and not visible:  # opening its eye is to show it, and not its sum with the result
         options["blending"] = COVERING
     if look.kind == "image":
@@ -109,6 +118,17 @@ def _create(part: _Part, properties: dict[str, Any], visible: bool) -> Layer:
     if look.kind == "image" and _contrast(part) != _limits(part.output):
         _set_contrast(layer, part)
     return layer
+
+
+def _insert(viewer: Viewer, position: int, layer: Layer, is_seen: bool) -> None:
+    layer.visible = False
+    slice_in_background(viewer, layer)
+    with arranging_once(viewer, later=True):
+        insert_unselected(viewer, position, layer)
+        if is_seen:
+            layer.visible = True
+        elif isinstance(layer.data, np.ndarray):
+            slice_hidden(layer)
 
 
 def _properties(part: _Part) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 
 from magicgui.widgets import CheckBox, Container, PushButton, Widget
-from qtpy.QtCore import QObject, Qt, QTimer, Signal
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QFileDialog, QLabel, QToolButton, QVBoxLayout, QWidget
 
 from napari_dehaze.plugin.notifications import notifying
@@ -77,15 +77,6 @@ def _folder_for(widget: QWidget | None) -> str:
     if widget is None:
         return ""
     return getattr(widget, "image_folder", None) or _folder_for(widget.parentWidget())
-
-
-def one_shot(parent: QObject, milliseconds: int, action: Callable[[], None]) -> QTimer:
-    """A timer, not yet started, that cannot outlive its parent."""
-    timer = QTimer(parent)
-    timer.setSingleShot(True)
-    timer.setInterval(milliseconds)
-    timer.timeout.connect(action)
-    return timer
 
 
 class Section(QWidget):

@@ -5,13 +5,13 @@ from functools import cached_property
 from magicgui.widgets import Container, Widget
 from napari.viewer import Viewer
 from qtpy import QtWidgets
-from qtpy.QtCore import QCoreApplication, QEvent, QObject, QSize, Qt
-from qtpy.QtWidgets import QDockWidget, QLabel, QMainWindow, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, QSize
+from qtpy.QtWidgets import QLabel, QScrollArea, QVBoxLayout, QWidget
 
 from napari_dehaze.plugin.files.reader import folder_in_use
-from napari_dehaze.plugin.parts.controls import one_shot
 from napari_dehaze.plugin.parts.picker import SourcePicker
 from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.plugin.parts.turns import Steps, steps_of
 
 
 def _equalise(labels: list[QLabel]) -> None:
@@ -21,20 +21,6 @@ def _equalise(labels: list[QLabel]) -> None:
     width = max(label.sizeHint().width() for label in labels)
     for label in labels:
         label.setFixedWidth(width)
-
-
-def _keep_tabs_legible(window: QMainWindow) -> None:
-    """Let tabs scroll where Qt would cut their names short, and drop the plugin's name."""
-    for frame in window.findChildren(QDockWidget):
-        if isinstance(frame.widget(), Dock) and window.tabifiedDockWidgets(frame):
-            action = frame.toggleViewAction()
-            in_menu = action.text()
-            frame.setWindowTitle(frame.windowTitle().removesuffix(" (napari-dehaze)"))
-            action.setText(in_menu)
-    for bar in window.findChildren(QtWidgets.QTabBar):
-        if bar.parent() is window:
-            bar.setElideMode(Qt.TextElideMode.ElideNone)
-            bar.setUsesScrollButtons(True)
 
 
 class _WheelGuard(QObject):
@@ -47,7 +33,8 @@ class _WheelGuard(QObject):
 class Dock(QScrollArea):
     """A scrolling column of controls, with a `runner` for background work."""
 
-    def __init__(self, napari_viewer: Viewer) -> None:
+    def __init__(self, napari_viewer: Viewer, at_once: bool = True) -> None:
+        """Unless it is made `at_once`, go through its `building` before any other use."""
         super().__init__()
         # Behind napari's proxy no layer `is` itself, and every attribute is slow to reach.
         self.viewer: Viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
@@ -63,11 +50,16 @@ class Dock(QScrollArea):
         self._column.setContentsMargins(8, 6, 8, 6)
         self._column.addStretch(1)
 
-        one_shot(self, 0, self._make_room).start()  # once napari has docked this widget
-
         self.destroyed.connect(lambda *_, ties=self.ties: ties.abandon_work())
         if application := QCoreApplication.instance():
-            application.aboutToQuit.connect(self._shut)
+            application.aboutToQuit.connect(self.shut)
+
+        self.building = steps_of(self._build)
+        if at_once:
+            list(self.building)
+
+    def _build(self) -> Steps | None:
+        """Make the controls."""
 
     @cached_property
     def picker(self) -> SourcePicker:
@@ -110,10 +102,8 @@ class Dock(QScrollArea):
         return QSize(width, super().minimumSizeHint().height())
 
     def event(self, event: QEvent) -> bool:
-        # napari closes a dock by taking its widget's parent away; no close event is sent.
-        orphaned = event.type() == QEvent.Type.ParentChange and self.parent() is None
-        if orphaned or event.type() == QEvent.Type.Close:
-            self._shut()
+        if event.type() == QEvent.Type.Close:
+            self.shut()
         elif event.type() == QEvent.Type.Show:  # only now has napari's style set the font
             for labels in self._aligned:
                 _equalise(labels)
@@ -121,24 +111,5 @@ class Dock(QScrollArea):
             self.updateGeometry()
         return super().event(event)
 
-    def _make_room(self) -> None:
-        """napari leaves a second dock a sliver, so ours share one place as tabs."""
-        frame = self.parentWidget()
-        window = frame and frame.parentWidget()
-        if not isinstance(frame, QDockWidget) or not isinstance(window, QMainWindow):
-            return
-        # Shown again from the menu, it would stay behind the other tabs.
-        raising = one_shot(self, 0, frame.raise_)
-        frame.toggleViewAction().toggled.connect(lambda shown: shown and raising.start())
-        for other in window.findChildren(QDockWidget):
-            is_ours = other is not frame and isinstance(other.widget(), Dock)
-            is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(frame)
-            if is_ours and is_beside and other.isVisible() and not other.isFloating():
-                window.tabifyDockWidget(other, frame)
-                _keep_tabs_legible(window)
-                frame.raise_()
-                return
-        window.resizeDocks([frame], [self.sizeHint().height()], Qt.Orientation.Vertical)
-
-    def _shut(self) -> None:
+    def shut(self) -> None:
         self.ties.release()

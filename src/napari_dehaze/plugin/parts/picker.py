@@ -14,7 +14,8 @@ from qtpy.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 from napari_dehaze.io.images import misread_reason
 from napari_dehaze.plugin.files.reader import LayerData, read_layers
 from napari_dehaze.plugin.layers.channels import split_channels
-from napari_dehaze.plugin.layers.metadata import TRUTH_KEY, by_id, path_of, record
+from napari_dehaze.plugin.layers.metadata import PATH_KEY, TRUTH_KEY, by_id, path_of, record
+from napari_dehaze.plugin.layers.slicing import slice_in_background
 from napari_dehaze.plugin.layers.sources import channel_choices, read_source
 from napari_dehaze.plugin.parts.controls import paragraph
 from napari_dehaze.plugin.parts.runner import Runner
@@ -186,6 +187,9 @@ class SourcePicker(Container):
         if parts and self.channels.value == "layers":
             parts = split_channels(self._viewer, chosen) or parts
         self._parts = chosen, parts
+        for layer in parts:  # what others have opened is theirs to read
+            if PATH_KEY in layer.metadata:
+                slice_in_background(self._viewer, layer)
 
     def _regroup(self) -> None:
         before = self.parts

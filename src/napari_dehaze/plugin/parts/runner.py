@@ -4,35 +4,19 @@ import inspect
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from threading import Event
 from typing import Any
 
-from qtpy.QtCore import QObject, Qt, Signal
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QPushButton, QWidget
 
 from napari_dehaze.plugin.notifications import notify
 from napari_dehaze.plugin.parts.controls import paragraph
-from napari_dehaze.progress import Cancelled, reporting
+from napari_dehaze.plugin.parts.turns import Steps, in_background, steps_of, turns
+from napari_dehaze.progress import Cancelled, is_download, reporting
 
 _SECONDS_BETWEEN_REPORTS = 0.05
-
-
-class _Relay(QObject):
-    """Carries calls to the GUI thread."""
-
-    posted = Signal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.posted.connect(self._call, Qt.ConnectionType.QueuedConnection)
-
-    def _call(self, function: Callable[[], None]) -> None:
-        function()
-
-
-# One for the process, so that no worker can outlive the object it reports to.
-_relay = cache(_Relay)
+COMPILING = "Compiling for this machine. Later runs like this will not wait."
 
 
 class ProgressBar(QWidget):
@@ -50,12 +34,21 @@ class ProgressBar(QWidget):
         grid.addWidget(self.progress, 0, 0)
         grid.addWidget(self.cancel, 0, 1)
         grid.addWidget(self.message, 1, 0, 1, 2)
+        self.is_terse = False  # it then names only the steps that are long
         self.rest("")
 
-    def advance(self, step: str, fraction: float | None) -> None:
+    def keep_room(self) -> None:
+        """A bar that came and went would shift the controls under the mouse."""
+        for part in (self.progress, self.cancel):
+            policy = part.sizePolicy()
+            policy.setRetainSizeWhenHidden(True)
+            part.setSizePolicy(policy)
+
+    def advance(self, step: str, fraction: float | None, remark: str = "") -> None:
         self.progress.setRange(0, 0 if fraction is None else 100)
         self.progress.setValue(round(100 * (fraction or 0)))
-        self._show(step[:1].upper() + step[1:], running=True)
+        step = "" if self.is_terse and not is_download(step) else step
+        self._show(f"{step[:1].upper()}{step[1:]}\n{remark}".strip(), running=True)
 
     def rest(self, message: str) -> None:
         self._show(message, running=False)
@@ -73,24 +66,30 @@ class Runner:
     def __init__(self) -> None:
         self.bar = ProgressBar()
         self.bar.cancel.clicked.connect(lambda: self._end("Cancelled."))
-        self._post = _relay().posted.emit
+        self._post = turns().add
         self._pool = ThreadPoolExecutor(1, "dehaze-widget")
         self._stop: Event | None = None
-        self._message = ""
+        self._message = self._failure = self._step = ""
+        self._is_compiling = False
 
     @property
     def busy(self) -> bool:
         return self._stop is not None
 
-    def start(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+    @property
+    def is_downloading(self) -> bool:
+        return is_download(self._step)
+
+    def start(self, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         """Call `work` in the background, then `done(result)` on the GUI thread.
 
-        If `work` is a generator function, `done` gets each thing that it yields.
+        If `work` is a generator function, `done` gets each thing that it yields. If `done` is
+        one, the window has a turn wherever it yields.
         """
         self.abandon()
         self._stop = Event()
-        self._message = ""
-        self.bar.advance("Working", None)
+        self._message, self._is_compiling = "", False
+        self._advance("working", None)
         self._pool.submit(self._run, self._stop, work, done)
 
     def say(self, message: str) -> None:
@@ -107,28 +106,43 @@ class Runner:
         """Cancel without touching the bar, which Qt may already have deleted."""
         if self._stop is not None:
             self._stop.set()
-        self._stop = None
+        self._stop, self._step = None, ""
+
+    def _advance(self, step: str, fraction: float | None) -> None:
+        self._step = step
+        self.bar.advance(step, fraction, COMPILING * self._is_compiling)
+
+    def _tell_of_compiling(self) -> None:
+        self._is_compiling = True
+        self._advance(self._step, None)
+
+    def _succeed(self) -> None:
+        self._failure = ""
+        self._end()
 
     def _end(self, message: str | None = None) -> None:
         self.abandon()
         self.bar.rest(self._message if message is None else message)
 
     def _fail(self, error: Exception) -> None:
+        """A dragged slider meets the same error again and again."""
         self._end(str(error))
-        notify(error)
+        if str(error) != self._failure:
+            notify(error)
+        self._failure = str(error)
 
-    def _deliver(self, stop: Event, function: Callable[..., None], *arguments: Any) -> None:
-        if stop.is_set():
-            return
+    def _deliver(self, stop: Event, function: Callable[..., object], *arguments: Any) -> Steps:
+        steps = steps_of(function, *arguments)
         try:
-            function(*arguments)
+            while not stop.is_set() and next(steps, StopIteration) is None:
+                yield
         except Exception as error:
             self._fail(error)
 
-    def _run(self, stop: Event, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+    def _run(self, stop: Event, work: Callable[[], Any], done: Callable[[Any], object]) -> None:
         last_step, last_time = "", 0.0
 
-        def send(function: Callable[..., None], *arguments: Any) -> None:
+        def send(function: Callable[..., object], *arguments: Any) -> None:
             self._post(partial(self._deliver, stop, function, *arguments))
 
         def check() -> None:
@@ -140,16 +154,19 @@ class Runner:
             check()
             if step != last_step or time.monotonic() - last_time > _SECONDS_BETWEEN_REPORTS:
                 last_step, last_time = step, time.monotonic()
-                send(self.bar.advance, step, fraction)
+                send(self._advance, step, fraction)
 
         try:
-            with reporting(listen):
+            from napari_dehaze.kernels.compiling import on_compile  # loads the compiler
+
+            compiling = on_compile(partial(send, self._tell_of_compiling))
+            with in_background(), reporting(listen), compiling:
                 check()
                 result = work()
                 for item in result if inspect.isgenerator(result) else [result]:
                     send(done, item)
                     check()
-            send(self._end)
+            send(self._succeed)
         except Cancelled:
             pass
         except Exception as error:

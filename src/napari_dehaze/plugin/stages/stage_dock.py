@@ -4,17 +4,18 @@ from functools import partial
 from typing import Any, ClassVar
 
 from napari.layers import Image, Layer
-from napari.viewer import Viewer
 
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.plugin.layers.metadata import by_id, record
 from napari_dehaze.plugin.layers.outputs import show, shown
 from napari_dehaze.plugin.layers.stacking import clear_ground
+from napari_dehaze.plugin.layers.workarounds import arranging_once
 from napari_dehaze.plugin.notifications import notifying
 from napari_dehaze.plugin.parts.controls import Section, button, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.panel import Dock
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.settings_form import SettingsForm, method_control
+from napari_dehaze.plugin.parts.turns import Steps
 from napari_dehaze.plugin.stages.chain import LINKS, Handed, Job, hand_on, made_for, names_in
 from napari_dehaze.review.output import LOOKS, Output
 from napari_dehaze.review.source import Source
@@ -35,8 +36,7 @@ class StageDock(Dock):
     takes: ClassVar[tuple[str, ...]] = ()
     has_method: ClassVar[bool] = True
 
-    def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer)
+    def _build(self) -> Steps:
         self.method = method_control()
         self.inputs = {stage: self._input(stage) for stage in self.takes}
         self.one_mask = checkbox(
@@ -44,6 +44,7 @@ class StageDock(Dock):
             "If off, painting changes only the frames that were painted.",
         )
         self.form = SettingsForm(names_in(self.group))
+        yield
         self.input_form = SettingsForm(names_in("input"))
         self.button = button("Run", "Compute this stage and show it as a layer.", self.run)
         self.lack = paragraph()
@@ -95,21 +96,26 @@ class StageDock(Dock):
             self.runner.cancel()
             self.runner.say("The image changed during the run, which was stopped. Press Run again.")
 
-    def _show(self, source: Source, result: tuple[list[Output], str]) -> None:
-        if by_id(self.viewer, source.id) is None:
-            self.runner.say("The image was closed, so its result was dropped.")
-            return
+    def _show(self, source: Source, result: tuple[list[Output], str]) -> Steps:
         outputs, remark = result
         layers = self.viewer.layers
-        made = [show(self.viewer, source, output, _OWNER) for output in outputs]
+        made: list[list[Layer]] = []
+        for output in outputs:
+            if made:
+                yield
+            if by_id(self.viewer, source.id) is None:
+                self.runner.say("The image was closed, so its result was dropped.")
+                return
+            made.append(show(self.viewer, source, output, _OWNER))
         new = [layer for each in made for layer in each]
         # Earlier stages would hide the photograph from a mask that is to be judged against it.
-        for layer in layers:
-            if (record(layer) or {}).get("source") == source.id:
-                layer.visible = layer in new
-        clear_ground(self.viewer, source, made[-1])
-        for layer in made[-1]:
-            layers.move(layers.index(layer), len(layers))
+        with arranging_once(self.viewer, later=True):
+            for layer in layers:
+                if (record(layer) or {}).get("source") == source.id:
+                    layer.visible = layer in new
+            clear_ground(self.viewer, source, made[-1])
+            for layer in made[-1]:
+                layers.move(layers.index(layer), len(layers))
         layers.selection.active = new[-1]
         self.runner.say(remark)
 

@@ -8,7 +8,7 @@ from typing import Any
 from psygnal import Signal
 
 from napari_dehaze.errors import DehazeError
-from napari_dehaze.progress import Cancelled
+from napari_dehaze.progress import Cancelled, Unavailable
 from napari_dehaze.review.autosave.keeper import Keeper
 from napari_dehaze.review.autosave.kept_file import stamp_of
 from napari_dehaze.review.folder.picture import Picture, open_picture
@@ -163,7 +163,7 @@ class Walk:
                 return changes, None
             sight = first_sight(picture.run, picture.corrections)
             return changes, Prepared(picture, sight)
-        except Cancelled:
+        except (Cancelled, Unavailable):
             raise
         except Exception as error:  # whatever is wrong with one picture, the others go on
             cause = str(error) or type(error).__name__

@@ -14,8 +14,9 @@ from napari_dehaze.plugin.dock.folder.listing import Listing
 from napari_dehaze.plugin.dock.folder.picture_layer import PictureLayer
 from napari_dehaze.plugin.layers.workarounds import measuring_once
 from napari_dehaze.plugin.notifications import notify, notifying
-from napari_dehaze.plugin.parts.controls import Section, button, checkbox, one_shot, paragraph, row
+from napari_dehaze.plugin.parts.controls import Section, button, checkbox, paragraph, row
 from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.plugin.parts.turns import one_shot
 from napari_dehaze.review.folder.export import Exported, export
 from napari_dehaze.review.folder.queue import ACCEPTED, FLAGGED, Queue
 from napari_dehaze.review.folder.walk import Prepared, Walk
@@ -75,11 +76,14 @@ class FolderSection(Section):
         )
         self.listing, self.tally = Listing(), paragraph()
         moves, options = row(*self.buttons.values()), row(self.doubtful, self.for_rest)
-        self._when_open = self.listing, moves.native, options.native, self.tally
+        preparing = self.preparer.bar
+        preparing.is_terse = True
+        preparing.keep_room()
+        self._when_open = self.listing, moves.native, options.native, self.tally, preparing
         self.add(
             self.listing, moves, self.tally, options, row(self.open_button, self.export_button)
         )
-        self.add(self.runner.bar, self.exporter.bar)
+        self.add(preparing, self.runner.bar, self.exporter.bar)
         for part in (*self._when_open, self.export_button.native):
             part.hide()
 

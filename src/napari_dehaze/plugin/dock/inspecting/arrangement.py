@@ -8,6 +8,7 @@ from napari.layers import Labels, Layer
 from napari.viewer import Viewer
 
 from napari_dehaze.plugin.layers.metadata import record
+from napari_dehaze.plugin.layers.workarounds import arranging_once
 
 Looks = dict[str, Any]  # by a layer's attribute, such as "opacity" or "colorbar.visible"
 
@@ -23,20 +24,22 @@ class Arrangement:
     def show_only(self, shown: dict[Layer, Looks]) -> None:
         """Give these layers these looks. The others are hidden, and otherwise as they were."""
         wanted = {layer: looks | {"visible": True} for layer, looks in shown.items()}
-        for layer in self._viewer.layers:
-            looks, before = wanted.get(layer, {"visible": False}), self._before(layer)
-            for name in looks:
-                before.setdefault(name, attrgetter(name)(layer))
-            _apply(layer, before | looks)
+        with arranging_once(self._viewer):
+            for layer in self._viewer.layers:
+                looks, before = wanted.get(layer, {"visible": False}), self._before(layer)
+                for name in looks:
+                    before.setdefault(name, attrgetter(name)(layer))
+                _apply(layer, before | looks)
 
     def restore_layers(self, keep_masks: bool = False) -> None:
         """With `keep_masks`, what a brush has done to them and to the selection stays."""
         layers = self._viewer.layers
-        for layer in layers:
-            looks = self._before(layer)
-            if keep_masks and isinstance(layer, Labels):
-                looks = {name: value for name, value in looks.items() if "overlay" in name}
-            _apply(layer, looks)
+        with arranging_once(self._viewer):
+            for layer in layers:
+                looks = self._before(layer)
+                if keep_masks and isinstance(layer, Labels):
+                    looks = {name: value for name, value in looks.items() if "overlay" in name}
+                _apply(layer, looks)
         if not keep_masks and self._active is not None and self._active in layers:
             layers.selection.active = self._active
         self._looks, self._active = {}, None
@@ -49,7 +52,8 @@ class Arrangement:
         viewer, ndisplay = self._viewer, ndisplay or self._ndisplay
         now, grid = (viewer.canvas.grid.model_dump(), viewer.dims.ndisplay), self._grid | grid
         if now != (grid, ndisplay):
-            viewer.canvas.grid.update(grid)
+            with arranging_once(viewer):
+                viewer.canvas.grid.update(grid)
             viewer.dims.ndisplay = ndisplay
             viewer.reset_view()
             is_own = (grid, ndisplay) == (self._grid, self._ndisplay)

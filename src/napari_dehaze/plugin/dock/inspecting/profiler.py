@@ -11,8 +11,9 @@ from napari_dehaze.plugin.dock.inspecting.line import Line
 from napari_dehaze.plugin.dock.inspecting.plot import Plot
 from napari_dehaze.plugin.dock.inspecting.readout import Readout, frame_in_view
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
-from napari_dehaze.plugin.parts.controls import ask_to_save, button, one_shot, row
+from napari_dehaze.plugin.parts.controls import ask_to_save, button, row
 from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.plugin.parts.turns import one_shot
 from napari_dehaze.review.live import Live
 from napari_dehaze.review.profile import Profile, profile_of
 

@@ -27,16 +27,10 @@ from napari_dehaze.plugin.dock.tables import Table
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.sources import read_source
 from napari_dehaze.plugin.notifications import notifying
-from napari_dehaze.plugin.parts.controls import (
-    Section,
-    checkbox,
-    form,
-    one_shot,
-    paragraph,
-    tooltip,
-)
+from napari_dehaze.plugin.parts.controls import Section, checkbox, form, paragraph, tooltip
 from napari_dehaze.plugin.parts.picker import Choice
 from napari_dehaze.plugin.parts.ties import Ties
+from napari_dehaze.plugin.parts.turns import Steps, one_shot
 from napari_dehaze.review import inspection
 from napari_dehaze.review.inspection import Prior, Scores, depth_surface, preview_of
 from napari_dehaze.review.live import Live
@@ -72,7 +66,8 @@ class InspectSection(Section):
         self.toggled.connect(self._measure)
         self.toggled.connect(self.readout.read_again)
         # First, so that whatever shows the next picture finds the layers as the user had them.
-        layers.picker.image.changed.connect(self._views.let_go, priority=2)
+        for action in (self.runner.cancel, self._views.let_go):
+            layers.picker.image.changed.connect(action, priority=2)
         ties.listen(live.updated, self._on_result)
         ties.listen(ties.viewer.layers.selection.events.active, self._on_layers)
         ties.on_layers_changed(self._on_layers)
@@ -187,7 +182,7 @@ class InspectSection(Section):
                 raise DehazeError(f"There is no {view} layer. Press Run to bring it back.")
             self._views.alone(self._layers.all(stage))
         elif view == STAGES:
-            self._views.stages()
+            self.runner.start(lambda: None, lambda _: self._views.stages())
         elif view == SURFACE:
             if "depth" not in run.stages:
                 raise DehazeError(f"The method {run.settings.method!r} finds no depth.")
@@ -198,9 +193,9 @@ class InspectSection(Section):
             compare = partial(inspection.compare_methods, run, truth)
             self.runner.start(compare, partial(self._show_methods, run.source))
 
-    def _show_methods(self, source: Source, made: list[Output] | Scores) -> None:
+    def _show_methods(self, source: Source, made: list[Output] | Scores) -> Steps:
         if isinstance(made, list):
-            self._views.methods(source, made, self.reference.value)
+            yield from self._views.methods(source, made, self.reference.value)
         else:
             self._show_scores(made)
 

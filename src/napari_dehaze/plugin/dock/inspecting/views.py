@@ -1,5 +1,7 @@
 """Views of a result: one stage, all stages, all methods, or depth in 3-D. Each can be left."""
 
+from itertools import takewhile
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,8 @@ from napari_dehaze.plugin.dock.inspecting.arrangement import Arrangement, Looks
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.outputs import rename, show
+from napari_dehaze.plugin.layers.workarounds import arranging_once
+from napari_dehaze.plugin.parts.turns import Steps
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.profile import TITLES
 from napari_dehaze.review.source import Source
@@ -28,13 +32,15 @@ class Views:
         self._before: Arrangement | None = None
         self._added: list[Layer] = []
         self.shown: list[Layer] = []
+        self._is_filling = False  # a grid, of which not all that is `shown` is in view yet
 
     def leave(self, keep_masks: bool = False) -> None:
         before, self._before, self.shown = self._before, None, []
         if before is not None:
-            with self._viewer.layers.batched_update():  # napari collects garbage after each removal
-                while self._added:
-                    self._layers.discard(self._added.pop())
+            if self._added:
+                with self._viewer.layers.batched_update():  # or each removal collects garbage
+                    while self._added:
+                        self._layers.discard(self._added.pop())
             before.restore_canvas()
             before.restore_layers(keep_masks)
 
@@ -79,19 +85,22 @@ class Views:
         self._enter().restore_canvas(2, enabled=False)
         self._show_only(shown)
 
-    def stages(self) -> None:
+    def stages(self) -> Steps:
         layers = [layer for stage in ("image", *TITLES) for layer in self._layers.all(stage)]
-        self._as_grid([*self._layers.picker.parts, *layers])
+        yield from self._as_grid([*self._layers.picker.parts, *layers])
 
-    def methods(self, source: Source, outputs: list[Output], reference: Layer | None) -> None:
+    def methods(self, source: Source, outputs: list[Output], reference: Layer | None) -> Steps:
         self._enter()
-        before, self._added = self._added, []
+        results = []
         for output in outputs:
-            made = show(self._viewer, source, output, "Methods")
+            made = show(self._viewer, source, output, "Methods", visible=False)
             rename(made, source, output)
-            self._added += made
-        self._layers.discard(*(layer for layer in before if layer not in self._added))
-        self._as_grid([*self._layers.picker.parts, reference, *self._added])
+            results += made
+            self._added += [layer for layer in made if layer not in self._added]
+            yield
+        self._layers.discard(*(layer for layer in self._added if layer not in results))
+        self._added = results
+        yield from self._as_grid([*self._layers.picker.parts, reference, *results])
 
     def surface(self, source: Source, mesh: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
         vertices, triangles, colours = mesh
@@ -123,13 +132,30 @@ class Views:
             self.shown = list(shown)
             self._viewer.layers.selection.active = self.shown[0]
 
-    def _as_grid(self, layers: list[Any]) -> None:
-        shown = {layer: _SMALL_CAPTION for layer in layers if layer is not None}
-        if list(shown) == self.shown:
+    def _as_grid(self, layers: list[Any]) -> Steps:
+        """A cell at a time, since each takes napari a while to prepare."""
+        viewer, before = self._viewer, self._enter()
+        layers = [layer for layer in layers if layer is not None]
+        if layers == self.shown and not self._is_filling:
             return  # the user's zoom stays
-        self._show_only(shown)
+        self.shown, self._is_filling = layers, True
+        viewer.layers.selection.active = layers[0]
         channels = len(self._layers.picker.parts)  # which stay side by side
         columns = -(-_COLUMNS // channels) * channels
-        grid = {"stride": 1, "shape": (-1, columns), "spacing": _GRID_GAP, "enabled": True}
-        self._viewer.canvas.grid.update(grid)
-        self._viewer.reset_view()
+        rows = -(-len(layers) // columns)  # given these, napari keeps its cells as they fill
+        grid: dict[str, Any] = {"stride": 1, "spacing": _GRID_GAP, "enabled": True}
+        in_order = [layer for layer in viewer.layers if layer in layers]
+        ready = sum(1 for _ in takewhile(attrgetter("name_overlay.visible"), in_order))
+        first = max(ready * viewer.canvas.grid.enabled, 1)
+        for count in range(first, len(in_order) + 1):
+            cells = dict.fromkeys(in_order[:count], _SMALL_CAPTION)
+            grid["shape"] = rows if count < len(in_order) else -1, columns
+            yield
+            with arranging_once(viewer):
+                before.show_only(cells | {in_order[count - 1]: {}})
+                viewer.canvas.grid.update(grid)
+            if count == first:
+                viewer.reset_view()
+            yield
+            before.show_only(cells)
+        self._is_filling = False
