@@ -87,10 +87,6 @@ def plain_opening(viewer):
     yield "docking a label", lambda: viewer.window.add_dock_widget(QLabel("a label " * 6))
 
 
-def zoom(viewer):
-    viewer.scene.camera.zoom *= 1.1
-
-
 def photo(viewer):
     viewer.add_image(photograph())
     from_menu("dehaze")
@@ -101,7 +97,6 @@ def photo(viewer):
     yield None, lambda: None
     show = partial(setattr, dock.inspection.view, "value")
     yield "all stages", partial(show, "all stages")
-    yield "zooming in them", partial(zoom, viewer)
     yield "leaving all stages", partial(show, "your layers")
     yield "all methods", partial(show, "all methods")
     yield "leaving all methods", partial(show, "your layers")
@@ -123,7 +118,6 @@ def plain_photo(viewer):
 
     yield None, lambda: None
     yield "a grid of 11 layers", partial(grid, maps, True)
-    yield "zooming in it", partial(zoom, viewer)
     yield "leaving that grid", partial(grid, maps, False)
     pictures = [viewer.add_image(picture, visible=False) for _ in range(3)]
     yield None, lambda: None

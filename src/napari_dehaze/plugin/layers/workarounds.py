@@ -80,6 +80,20 @@ def arranging_once(viewer: Viewer, later: bool = False) -> Iterator[None]:
             arrange()
 
 
+def make_cells(viewer: Viewer) -> None:
+    """Make the grid's cells if they are new, and leave drawing them to a turn of its own."""
+    canvas = _canvas_of(viewer)
+
+    def draw_again() -> None:
+        with suppress(RuntimeError):  # the viewer has been closed
+            canvas.native.setUpdatesEnabled(True)
+
+    if hasattr(canvas, "_init_or_update_grid"):
+        canvas.native.setUpdatesEnabled(False)
+        turns().add_next(draw_again)
+        canvas._init_or_update_grid()
+
+
 def insert_unselected(viewer: Viewer, position: int, layer: Layer) -> None:
     """Changing the selection, there and back, takes a quarter of the time of adding a layer."""
     layers = viewer.layers

@@ -11,7 +11,7 @@ from napari_dehaze.plugin.dock.inspecting.arrangement import Arrangement, Looks
 from napari_dehaze.plugin.dock.live_layers import LiveLayers
 from napari_dehaze.plugin.layers.metadata import record
 from napari_dehaze.plugin.layers.outputs import rename, show
-from napari_dehaze.plugin.layers.workarounds import arranging_once
+from napari_dehaze.plugin.layers.workarounds import arranging_once, make_cells
 from napari_dehaze.plugin.parts.turns import Steps
 from napari_dehaze.review.output import Output
 from napari_dehaze.review.profile import TITLES
@@ -151,10 +151,13 @@ class Views:
             cells = dict.fromkeys(in_order[:count], _SMALL_CAPTION)
             grid["shape"] = rows if count < len(in_order) else -1, columns
             yield
-            with arranging_once(viewer):
+            with arranging_once(viewer, later=count == first):
                 before.show_only(cells | {in_order[count - 1]: {}})
                 viewer.canvas.grid.update(grid)
+                if count == first:
+                    make_cells(viewer)
             if count == first:
+                yield
                 viewer.reset_view()
             yield
             before.show_only(cells)
