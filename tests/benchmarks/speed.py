@@ -60,10 +60,10 @@ def report_memory(images):
     for method in ("auto", "dark_channel", "fast", "regional"):
         dehaze(images["1080p"], method)
         peak = peak_bytes(partial(dehaze, images["24 MP"], method))
-        print(f"  {method + ', 24 MP':42}{peak / images['24 MP'].nbytes:6.2f} × the input")
+        print(f"  {method + ', 24 MP':44}{peak / images['24 MP'].nbytes:6.2f} × the input")
     dehaze(images["1080p"][:50, :50], "dark_channel", refinement="matting")
     peak = peak_bytes(partial(dehaze, images["12 MP"], "dark_channel", refinement="matting"))
-    print(f"  {'soft matting, 12 MP':42}{peak / 1e9:6.2f} GB")
+    print(f"  {'soft matting, 12 MP':44}{peak / 1e9:6.2f} GB")
 
 
 def report_yardsticks(images):
@@ -71,6 +71,7 @@ def report_yardsticks(images):
     for method, size, options in (
         ("dark_channel", "1080p", {}),
         ("dark_channel", "1080p", {"working_size": None}),
+        ("dark_channel", "1080p", {"working_size": None, "guide": "grey"}),
         ("auto", "1080p", {}),
         ("auto", "12 MP", {}),
         ("regional", "12 MP", {}),
@@ -79,8 +80,8 @@ def report_yardsticks(images):
         yardstick = opencv_fast if method == "fast" else opencv_dark_channel
         image = images[size]
         theirs, ours = race(partial(yardstick, image), partial(dehaze, image, method, **options))
-        case = f"{method}, {size}{', full resolution' * bool(options)}"
-        print(f"  {case:42}{theirs / ours:6.1f} × faster  ({ours:.1f} against {theirs:.1f} ms)")
+        case = f"{method}, {size}{', full resolution' * bool(options)}{', grey' * ('guide' in options)}"
+        print(f"  {case:44}{theirs / ours:6.1f} × faster  ({ours:.1f} against {theirs:.1f} ms)")
 
 
 def report_growth(images):
@@ -91,14 +92,14 @@ def report_growth(images):
             types = image, image * np.uint16(257), image / np.float32(255)
             plain, deep, floats = race(*(partial(dehaze, each, method) for each in types))
             case = f"{method}, {size}: uint16, float32"
-            print(f"  {case:42}{deep / plain:6.2f} ×, {floats / plain:.2f} ×")
+            print(f"  {case:44}{deep / plain:6.2f} ×, {floats / plain:.2f} ×")
     exact = partial(dehaze, images["1080p"], "dark_channel", working_size=None)
     small, large = race(*(partial(exact, patch_size=n, radius=n) for n in (15, 151)))
-    print(f"  {'patch and radius 151 against 15':42}{large / small:6.2f} ×")
+    print(f"  {'patch and radius 151 against 15':44}{large / small:6.2f} ×")
     small, large = race(*(partial(dehaze, images[size]) for size in ("12 MP", "24 MP")))
-    print(f"  {'auto, 24 MP against 12 MP':42}{large / small:6.2f} ×")
+    print(f"  {'auto, 24 MP against 12 MP':44}{large / small:6.2f} ×")
     every, one = race(exact, partial(exact, workers=1))
-    print(f"  {'one thread against all':42}{one / every:6.2f} ×")
+    print(f"  {'one thread against all':44}{one / every:6.2f} ×")
 
 
 if __name__ == "__main__":

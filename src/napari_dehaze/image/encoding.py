@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,9 @@ class Encoding:
 
         `finite` says that the caller has already ruled out the last.
         """
+        finite = finite or pixels.dtype.kind != "f"
+        if finite and not self.has_alpha and self.nodata is None and self.usable is None:
+            return None
         planes = np.moveaxis(self.bands(pixels), -1, 0)
         found = []
         if self.has_alpha:
@@ -106,7 +110,7 @@ class Encoding:
             found.append(np.logical_and.reduce([plane == self.nodata for plane in planes]))
         if self.usable is not None:
             found += [(plane < self.usable[0]) | (plane > self.usable[1]) for plane in planes]
-        if not finite and pixels.dtype.kind == "f":
+        if not finite:
             found += [~np.isfinite(plane) for plane in planes]
         gaps = np.logical_or.reduce(found)
         return gaps if gaps.any() else None
@@ -150,6 +154,7 @@ def for_kernels(pixels: np.ndarray) -> np.ndarray:
         return frozen(pixels, native if native in _KERNEL_DTYPES else np.float32)
 
 
+@cache
 def limits_of(dtype: np.dtype) -> Range:
     if dtype.kind == "f":
         return -np.inf, np.inf
@@ -169,7 +174,7 @@ def infer_range(dtype: np.dtype, least: float, most: float) -> tuple[float, floa
         fits = [white for white in WHITES if _LEAST_COUNT_PEAK <= peak <= white]
         white = fits[0] if fits else max(peak, 1.0)
         return (-white if least < -_UNDERSHOOT * peak else 0), white
-    top = np.iinfo(dtype).max
+    top = limits_of(dtype)[1]
     white = min(next((white for white in WHITES if peak <= white), max(peak, 1)), top)
     return (-white - 1 if least < -_UNDERSHOOT * peak else 0), white
 

@@ -43,8 +43,9 @@ def inside_of(frame: Any, edges: list[np.ndarray], fetch: Fetch) -> Inside | Non
     if min(size) < _LEAST_SIDE:
         return None
     shares: list[float] = []
-    for axis, pair in enumerate((edges[:2], edges[2:])):
-        depths, are_flat = (0, 0), list(map(_is_flat, pair))
+    flat = _are_flat(edges)
+    for axis, are_flat in enumerate((flat[:2], flat[2:])):
+        depths = 0, 0
         if any(are_flat):
             # Through the middle half, which bars on the other two sides leave free.
             across = size[1 - axis] // 4 + centres(_LINES, size[1 - axis] // 2)
@@ -83,11 +84,13 @@ def joined(planes: np.ndarray) -> np.ndarray:
     return out
 
 
-def _is_flat(line: np.ndarray) -> bool:
-    values = _finite(line[centres(_LINES, len(line))])
+def _are_flat(edges: list[np.ndarray]) -> list[bool]:
+    values = _finite(np.array([line[centres(_LINES, len(line))] for line in edges]))
+    usual = np.sort(values, axis=1)[:, _LINES // 2, None]
+    spreads = np.sort(np.abs(values - usual).max(axis=2))[:, -2].tolist()
     # Of its own white, which may be less than the picture's: so be generous.
-    spread = np.sort(np.abs(values - np.sort(values, axis=0)[_LINES // 2]).max(axis=1))
-    return bool(spread[-2] <= 2 * _TOLERANCE * _white(values, line.dtype))
+    whites = (_white(line, edges[0].dtype) for line in values)
+    return [x <= 2 * _TOLERANCE * white for x, white in zip(spreads, whites, strict=True)]
 
 
 def _depths(lines: np.ndarray, are_flat: list[bool]) -> tuple[int, int]:
@@ -130,7 +133,7 @@ def _straight_edge(apart: np.ndarray) -> int:
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(values.astype(float), posinf=0, neginf=0)
+    return np.where(np.isfinite(values), values, 0).astype(float)
 
 
 def _white(values: np.ndarray, dtype: np.dtype) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from napari_dehaze.image.encoding import Encoding, Range, exceed, for_kernels, usual_range
 from napari_dehaze.image.margins import Inside, closes_circle, inside_of
 from napari_dehaze.image.survey import Reader, Survey, extremes_of, samples_of, total
+from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.recovery import unpacking_kernel
@@ -91,7 +92,7 @@ class Scene:
             valid, weight = weight > 0, np.maximum(weight, 1)
         planes = np.empty(sums.shape, np.float32)
         np.divide(sums - encoding.low * weight if encoding.low else sums, weight * span, out=planes)
-        np.clip(planes, 0, 1, out=planes)
+        planes.clip(0, 1, out=planes)
         if valid is not None and valid.any() and not valid.all():
             planes = filled(planes, valid)
         else:
@@ -152,7 +153,7 @@ class Scene:
     @cached_property
     def grey(self) -> np.ndarray:
         """The mean of the bands, as one plane: (1, rows, columns)."""
-        return self.planes.mean(axis=0, keepdims=True)
+        return grey_of(self.planes)[None]
 
     @property
     def colours(self) -> np.ndarray:
@@ -175,7 +176,7 @@ class Scene:
     def hidden_deviation(self) -> np.ndarray:
         """The standard deviation of grey within each cell of the survey."""
         squares = self.surveyed(np.square(self.grey[0]))
-        return np.sqrt(np.maximum(squares - np.square(self.survey.mean(axis=0)), 0))
+        return np.sqrt(np.maximum(squares - np.square(grey_of(self.survey)), 0))
 
     def valid_at(self, grid: tuple[int, ...]) -> np.ndarray:
         """Which cells of a coarser grid have data."""

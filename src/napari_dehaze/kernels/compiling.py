@@ -23,7 +23,7 @@ Scalar = Any  # a float32 or float64; numba, not mypy, keeps track of which
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"contract", "nsz"},
+    "fastmath": {"nsz"},
     "no_cfunc_wrapper": True,
     "no_rewrites": True,
     "_nrt": False,  # Counting references slows compiling, and only making arrays needs it.
@@ -57,7 +57,7 @@ def inner(function: Function) -> Function:
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     """A contiguous read-only view, so that a kernel is compiled for one kind of array only."""
     view = np.ascontiguousarray(array, dtype).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_dehaze.kernels.compiling import frozen, kernel
+from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise
 from napari_dehaze.kernels.pool import in_spans
 from napari_dehaze.kernels.shrink import Size
 
@@ -33,15 +34,38 @@ def neighbours(start: int, count: int, length: int, cells: int) -> Neighbours:
 
 
 def enlarge(planes: np.ndarray, size: Size) -> np.ndarray:
-    """Bilinear interpolation of (..., rows, columns) to `size`."""
-    for axis, length in ((-1, size[1]), (-2, size[0])):
-        if length != planes.shape[axis]:
-            first, second, weight = neighbours(0, length, length, planes.shape[axis])
-            before = planes.take(first, axis)
-            weight = weight if axis == -1 else weight[:, None]
-            planes = weight * (planes.take(second, axis) - before)
-            planes += before
-    return planes
+    """Bilinear interpolation of (..., rows, columns) to `size`, as float32."""
+    height, width = planes.shape[-2:]
+    if (height, width) == size:
+        return np.asarray(planes, np.float32)
+    stack = frozen(planes, np.float32).reshape(-1, height, width)
+    axes = neighbours(0, size[0], size[0], height), neighbours(0, size[1], size[1], width)
+    out = np.empty((len(stack), *size), np.float32)
+    _enlarge(stack, *axes, np.empty((height, size[1]), np.float32), out)
+    return out.reshape(*planes.shape[:-2], *size)
+
+
+@kernel
+def _enlarge(
+    planes: np.ndarray, rows: Neighbours, columns: Neighbours, wide: np.ndarray, out: np.ndarray
+) -> None:
+    for k in range(len(planes)):
+        for y in range(len(wide)):
+            _widen(out.shape[2], planes, k, y, columns, wide)
+        for y in range(out.shape[1]):
+            _heighten(out.shape[2], wide, k, y, rows, out)
+
+
+@lanewise
+def _widen(x: Place, planes: Array, k: Value, y: Value, columns: Any, wide: Array) -> None:
+    left, right = planes[k, y, columns.first[x]], planes[k, y, columns.second[x]]
+    wide[y, x] = left + (columns.weight[x] * (right - left)).rounded()
+
+
+@lanewise
+def _heighten(x: Place, wide: Array, k: Value, y: Value, rows: Any, out: Array) -> None:
+    above, below = wide[rows.first[y], x], wide[rows.second[y], x]
+    out[k, y, x] = above + (rows.weight[y] * (below - above)).rounded()
 
 
 def interpolate(cells: np.ndarray, origin: Size, shape: Size, size: Size) -> np.ndarray:
@@ -73,9 +97,10 @@ def pooled(values: np.ndarray, grid: Size) -> np.ndarray:
     return values
 
 
+@lru_cache(maxsize=64)
 def centres(cells: int, length: int) -> np.ndarray:
     """The pixel under the middle of each cell."""
-    return (2 * np.arange(cells, dtype=np.int64) + 1) * length // (2 * cells)
+    return frozen((2 * np.arange(cells, dtype=np.int64) + 1) * length // (2 * cells))
 
 
 def sample(values: np.ndarray, grid: Size) -> np.ndarray:

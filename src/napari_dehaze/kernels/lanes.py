@@ -67,6 +67,10 @@ class Value:
     def __rtruediv__(self, other: Any) -> "Value":
         return Value(_builder.get().fdiv(*_alike(other, self)[1]))
 
+    def rounded(self) -> "Value":
+        """A product that is not to be fused with a sum, as in NumPy."""
+        return Value(self.code)
+
     def __abs__(self) -> "Value":
         return _call("fabs", self.code)
 

@@ -1,9 +1,8 @@
 """The threads on which serial kernels run side by side."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
@@ -23,14 +22,17 @@ def cores() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-@contextmanager
-def using_workers(count: int | str) -> Iterator[None]:
+class using_workers:
     """Limit the kernels that this thread starts to `count` threads; "auto" changes nothing."""
-    token = _workers.set(_workers.get() if count == "auto" else count)
-    try:
-        yield
-    finally:
-        _workers.reset(token)
+
+    def __init__(self, count: int | str) -> None:
+        self._count = count
+
+    def __enter__(self) -> None:
+        self._token = _workers.set(_workers.get() if self._count == "auto" else self._count)
+
+    def __exit__(self, *_: object) -> None:
+        _workers.reset(self._token)
 
 
 @cache
@@ -45,6 +47,8 @@ def in_spans(task: Callable[[int, int], Outcome], count: int, values: int) -> li
     `values` is the size of the whole job. A task's output must not depend on where spans end.
     Threads take spans as they come free, so a core that is busy elsewhere holds nothing up.
     """
+    if values < 2 * _VALUES_PER_SPAN:
+        return [task(0, count)]
     wanted = _workers.get()
     threads = wanted if isinstance(wanted, int) else cores()
     spans = min(count, values // _VALUES_PER_SPAN, _SPANS_PER_THREAD * threads)

@@ -149,15 +149,11 @@ def _cleared(
     """From each band's rise above the airlight, and that airlight. Nothing is clipped yet."""
     span, tiny, knee = numbers.span, _TINY * numbers.span, numbers.knee
 
-    def over(value: Value, divisor: Value) -> Value:
-        """If the airlight is even, so is the divisor, and it is inverted once for the row."""
-        return value / divisor if form.uneven else value * (1 / divisor)
-
     def eased() -> list[Value]:
         """t eases to 1 as a pixel rises from the airlight to white."""
-        rises = (over(up, larger(span - air, _LEAST_HEADROOM * span)) for up, air in pairs)
-        whiteness = smaller(*(over(up, span + tiny - air) for up, air in pairs), 1)
-        rise = larger(*rises, whiteness, 0)
+        scales = [(up, 1 / (span + tiny - air)) for up, air in pairs]
+        rises = (up * smaller(abs(scale), 1 / (_LEAST_HEADROOM * span)) for up, scale in scales)
+        rise = larger(*rises, smaller(*(up * scale for up, scale in scales), 1), 0)
         return [sqrt(t * t + (1 - t * t) * (rise * rise))]
 
     least = larger(numbers.floor, LEAST_TRANSMISSION)
@@ -167,7 +163,7 @@ def _cleared(
     inverse = 1 / larger(t if form.spared else smaller(t, 1), least)
     if form.muted:  # only what lies along the airlight's own colour gets the full gain
         airs = sum((air for _, air in pairs), tiny)
-        along = over(total, airs) - 1
+        along = total * (1 / airs) - 1
         shade = larger(1 + along * inverse, 0)
         lesser = smaller(inverse, 1 / numbers.colour_floor, larger(shade * _HUE_PER_SHADE, 1))
         lift = 1 + along * (inverse - lesser) - numbers.greying * shade

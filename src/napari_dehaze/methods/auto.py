@@ -12,6 +12,7 @@ from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.kernels.box import box_mean, guided_coefficients
+from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
 from napari_dehaze.methods import common
@@ -67,7 +68,7 @@ class Auto(Estimate):
 
     @stage
     def open_air(self) -> np.ndarray:
-        grey = self.scene.survey.mean(axis=0)
+        grey = grey_of(self.scene.survey)
         return light.open_air(grey, float(self.haziest.mean()), self.surveyed_sky)
 
     @stage
@@ -123,7 +124,7 @@ class Auto(Estimate):
 
     @stage
     def texture(self) -> np.ndarray:
-        return veil.texture(self.relative.mean(axis=0), self.window // 2)
+        return veil.texture(grey_of(self.relative), self.window // 2)
 
     @stage
     def evidence(self) -> np.ndarray:
@@ -215,7 +216,8 @@ class Auto(Estimate):
         if self.sure_sky is not self.sky_belief:  # open air is spared only while there is a sky
             share = np.where(sky == self.found_sky, share * sky.any(), sky)
         # Only the sky that was found is ever cleared harder for being sky.
-        return cells + share * (np.where(self.found_sky, level, np.maximum(cells, level)) - cells)
+        rise = level - cells
+        return cells + share * (rise * (self.found_sky | (rise > 0)))
 
     @stage
     def coarse(self) -> np.ndarray:

@@ -107,5 +107,6 @@ def chosen_exposure(frame: Estimate) -> float:
 def drafts(frame: Estimate, planes: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
     """The cells of a small copy that have data, as (bands, cells), before and after recovery."""
     hazy, recovered = frame.display_model.draft(planes, longest)
-    valid = frame.scene.valid_at(hazy.shape[1:])
-    return hazy[:, valid], recovered[:, valid]
+    cells = np.flatnonzero(frame.scene.valid_at(hazy.shape[1:]))
+    hazy, recovered = (each.reshape(len(each), -1).take(cells, 1) for each in (hazy, recovered))
+    return hazy, recovered

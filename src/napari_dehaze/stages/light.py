@@ -7,6 +7,7 @@ corners black, shadows navy and the glow of lamps garish.
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import minimum_filter
 from napari_dehaze.kernels.shrink import fitted, shrink
@@ -60,7 +61,7 @@ def field(
     relative = planes / (enlarge(light, air.shape) if tinted else light)
 
     # Blue sky, and anything dark, says nothing of the haze's colour.
-    grey = np.maximum(relative.mean(axis=0), 0.05)
+    grey = np.maximum(grey_of(relative), 0.05)
     air = air * ramp(np.ptp(relative, axis=0) / grey, 0.25, 0) * ramp(grey, 0.35, 0.6)
     seen, weights = shrink(air * np.minimum(relative, 1.05), grid), shrink(air, grid)
     expected = _vignette(seen.mean(axis=0), weights) * (1 + _tint(relative, ground, grid))

@@ -8,7 +8,7 @@ import numpy as np
 def ramp(values: Any, start: float, end: float) -> Any:
     """0 at `start` and 1 at `end`, which may be the lower; level beyond them."""
     share = (values - start) / (end - start)
-    return share.clip(0, 1) if np.ndim(share) else min(max(float(share), 0.0), 1.0)
+    return share.clip(0, 1) if getattr(share, "ndim", 0) else min(max(float(share), 0.0), 1.0)
 
 
 def quantile(values: np.ndarray, share: float) -> float:
@@ -19,4 +19,5 @@ def quantile(values: np.ndarray, share: float) -> float:
 
 def heights(cells: np.ndarray) -> np.ndarray:
     """A column from 0 at the top of a map to 1 at its bottom."""
-    return np.linspace(0, 1, cells.shape[-2], dtype=np.float32)[:, None]
+    rows = cells.shape[-2]
+    return (np.arange(rows) / max(rows - 1, 1)).astype(np.float32)[:, None]

@@ -7,9 +7,12 @@ dark channel and no such contrast, so its veil is better taken from its surround
 `relative` is a picture divided by its airlight.
 """
 
+from functools import cache
+
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
+from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
 from napari_dehaze.kernels.smoothing import least_squares
 from napari_dehaze.stages.ranges import heights, ramp
@@ -33,7 +36,7 @@ def cell_bound(planes: np.ndarray, light: np.ndarray, hidden: np.ndarray) -> np.
 
     `hidden` is the deviation within a cell, which stands for the shadows that averaging hid.
     """
-    shadow = (planes / light).min(axis=0) - hidden / light.mean(axis=0)
+    shadow = (planes / light).min(axis=0) - hidden / grey_of(light)
     glare = ((planes - light) / np.maximum(1 - light, 0.05)).max(axis=0)
     return np.minimum(shadow, 1 - glare).clip(0, 1)
 
@@ -65,7 +68,7 @@ def believed(
 
 def along_edges(veil: np.ndarray, relative: np.ndarray, say: np.ndarray) -> np.ndarray:
     """Spread from the cells that have a `say`, as far as the next change of colour."""
-    steps = (np.abs(np.diff(relative, axis=axis)).mean(axis=0) for axis in (1, 2))
+    steps = (grey_of(np.abs(np.diff(relative, axis=axis))) for axis in (1, 2))
     down, across = (_STIFFNESS * np.exp(step / -_EDGE) + 1e-3 for step in steps)
     return least_squares(veil, say + _LEAST_SAY, down, across, sweeps=5)
 
@@ -91,17 +94,19 @@ def _mean_by_colour(values: np.ndarray, relative: np.ndarray, weights: np.ndarra
     def bins(shares: np.ndarray, count: int) -> np.ndarray:
         return (shares * count).clip(0, count - 1).astype(np.intp)
 
-    def blur(count: int, sigma: float) -> np.ndarray:
-        return np.exp(-0.5 * np.square((np.arange(count)[:, None] - np.arange(count)) / sigma))
-
-    grey = relative.mean(axis=0)
+    grey = grey_of(relative)
     blue, green = relative[-1] - relative[0], 2 * (relative[len(relative) // 2] - grey)
     hues = bins(1.6 * blue + 0.5, _HUES) * _HUES + bins(1.6 * green + 0.5, _HUES)
     places = (hues * _SHADES + bins(grey / 1.2, _SHADES)).ravel()
     sums = [np.bincount(places, v.ravel(), _HUES**2 * _SHADES) for v in (values * weights, weights)]
-    table = blur(_HUES, 0.6) @ np.reshape(sums, (2, _HUES, _HUES, _SHADES)) @ blur(_SHADES, 2)
-    total, weight = (blur(_HUES, 0.6) @ table.reshape(2, _HUES, -1)).reshape(2, -1)
+    table = _blur(_HUES, 0.6) @ np.reshape(sums, (2, _HUES, _HUES, _SHADES)) @ _blur(_SHADES, 2)
+    total, weight = (_blur(_HUES, 0.6) @ table.reshape(2, _HUES, -1)).reshape(2, -1)
     return (total / (weight + 1e-9)).astype(np.float32).take(places).reshape(grey.shape)
+
+
+@cache
+def _blur(count: int, sigma: float) -> np.ndarray:
+    return np.exp(-0.5 * np.square((np.arange(count)[:, None] - np.arange(count)) / sigma))
 
 
 def haze_free(level: float) -> float:
@@ -117,6 +122,6 @@ def transmission_of(veil: np.ndarray, level: float) -> np.ndarray:
 def confidence(relative: np.ndarray, transmission: np.ndarray) -> np.ndarray:
     """From 0 to 1: low where a veil has no contrast behind it, or a patch holds nothing dark."""
     veil = 1 - transmission.clip(0, 1)
-    unbacked = veil * (1 - evidence(texture(relative.mean(axis=0), 9), veil, 0.25))
+    unbacked = veil * (1 - evidence(texture(grey_of(relative), 9), veil, 0.25))
     unexplained = box_mean(minimum_filter(relative, 5), 3) - veil
     return np.sqrt((1 - unbacked) * ramp(unexplained, 0.5, 0.05))

@@ -6,14 +6,18 @@ from scipy import ndimage
 
 def grown(mask: np.ndarray, radius: int, axes: tuple[int, ...] = (0, 1)) -> np.ndarray:
     """Dilation by a square, or by a line if there is one axis."""
-    for axis in axes:
-        wider = mask.copy()
-        target, source = wider.swapaxes(0, axis), mask.swapaxes(0, axis)
-        for shift in range(1, radius + 1):
-            target[shift:] |= source[:-shift]
-            target[:-shift] |= source[shift:]
-        mask = wider
-    return mask
+    height, width = mask.shape
+    # With a margin between the rows, each shift is one run of memory.
+    pitch = width + radius
+    padded = np.zeros((height, pitch), bool)
+    padded[:, :width] = mask
+    cells = padded.ravel()
+    for step in (pitch if axis == 0 else 1 for axis in sorted(axes)):
+        source = cells.copy()
+        for shift in range(step, radius * step + 1, step):
+            cells[shift:] |= source[:-shift]
+            cells[:-shift] |= source[shift:]
+    return padded[:, :width].copy()
 
 
 def opened(mask: np.ndarray, radius: int, axes: tuple[int, ...] = (0, 1)) -> np.ndarray:

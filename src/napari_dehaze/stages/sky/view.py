@@ -1,7 +1,7 @@
 """A scene as the sky finder sees it: at one size and one exposure, with its edges measured."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -79,26 +79,36 @@ def edge_strength(planes: np.ndarray) -> np.ndarray:
 
 def slope(values: np.ndarray, axis: int) -> np.ndarray:
     """The central difference along an axis."""
-    before, after = _either_side(values, axis)
-    return (after - before) / 2
+    steps = _of_either_side(np.subtract, values, axis)
+    steps *= 0.5
+    return steps
 
 
 def soften(values: np.ndarray) -> np.ndarray:
     """A 3×3 binomial blur."""
     for axis in (-2, -1):
-        before, after = _either_side(values, axis)
-        values = (before + after) / 4 + values / 2
+        sums = _of_either_side(np.add, values, axis)
+        sums += values + values
+        values = np.multiply(sums, 0.25, out=sums)
     return values
 
 
+@lru_cache(maxsize=16)
 def _falloff(count: int, reach: float) -> np.ndarray:
     """Weights between cells in a line. They never reach zero, so every cell gets a value."""
     cells = np.arange(count) / reach
     return 1 / (1 + (cells - cells[:, None]) ** 2) ** 2
 
 
-def _either_side(values: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    values = values.swapaxes(axis, 0)
-    padded = np.empty_like(values, shape=(len(values) + 2, *values.shape[1:]))
-    padded[0], padded[1:-1], padded[-1] = values[0], values, values[-1]
-    return padded[:-2].swapaxes(0, axis), padded[2:].swapaxes(0, axis)
+def _of_either_side(combine: np.ufunc, values: np.ndarray, axis: int) -> np.ndarray:
+    """`combine(after, before)` along axis -2 or -1. The border's values continue outwards."""
+    out, last = np.empty(values.shape, values.dtype), values.shape[axis] - 1
+    # All in one run of memory, which leaves the two ends to be put right.
+    flat, step = values.ravel(), 1 if axis == -1 else values.shape[-1]
+    combine(flat[2 * step :], flat[: -2 * step], out=out.ravel()[step:-step])
+    lines, ends = values.swapaxes(axis, 0), out.swapaxes(axis, 0)
+    ends[0], ends[last] = (
+        combine(lines[min(1, last)], lines[0]),
+        combine(lines[last], lines[last - 1]),
+    )
+    return out
