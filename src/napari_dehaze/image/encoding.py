@@ -76,6 +76,8 @@ class Encoding:
 
     def spread_of(self, samples: np.ndarray) -> np.ndarray:
         """The darkest and the brightest band of (pixels, channels) that have data, each sorted."""
+        if not len(samples):
+            return np.empty((2, 0))
         gaps = self.gaps(samples)
         values = self.bands(samples if gaps is None else samples[~gaps]).T.astype(float, order="C")
         spread = np.stack([values.min(axis=0), values.max(axis=0)])

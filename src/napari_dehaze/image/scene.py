@@ -91,8 +91,8 @@ class Scene:
             weight = weight - total(gaps, grid)[0]
             valid, weight = weight > 0, np.maximum(weight, 1)
         planes = np.empty(sums.shape, np.float32)
-        np.divide(sums - encoding.low * weight if encoding.low else sums, weight * span, out=planes)
-        planes.clip(0, 1, out=planes)
+        sums = sums - encoding.low * weight if encoding.low else sums
+        np.multiply(sums, 1 / (weight * span), out=planes).clip(0, 1, out=planes)
         if valid is not None and valid.any() and not valid.all():
             planes = filled(planes, valid)
         else:

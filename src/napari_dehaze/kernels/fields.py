@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_dehaze.kernels.compiling import frozen, inner
 from napari_dehaze.kernels.grid import neighbours
-from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise, smaller
+from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise, smaller, steps
 from napari_dehaze.kernels.shrink import Size
 
 _LANES = 8
@@ -22,15 +22,17 @@ class Field(NamedTuple):
     down: np.ndarray
     starts: np.ndarray  # for each column of cells, the first pixel that has it on its left
     across: np.ndarray
-    work: np.ndarray  # two rows of cells at the block's width, each at its parity; or empty
+    work: (
+        np.ndarray
+    )  # at the block's width: two rows of cells by their parity, and the step; or empty
 
     @classmethod
     def over(cls, planes: np.ndarray, origin: Size, shape: Size, size: Size) -> "Field":
         """For one thread, and a block of `shape` at `origin` of a frame of `size`."""
         count, height, width = planes.shape
         rows = neighbours(origin[0], shape[0], size[0], height)
-        is_fine = shape[1] == size[1] == width
-        work = np.empty((0 if is_fine else count, 2, shape[1] + _LANES), np.float32)
+        is_fine = shape == size == (height, width)
+        work = np.empty((0 if is_fine else count, 3, shape[1] + _LANES), np.float32)
         return cls(
             frozen(planes, np.float32), *rows, *_runs(origin[1], shape[1], size[1], width), work
         )
@@ -50,6 +52,12 @@ def _stretch(x: Place, field: Any, k: Value, row: Value, slot: Value, cell: Valu
     field.work[k, slot, x] = left + field.across[x] * (right - left)
 
 
+@lanewise
+def _subtract(x: Place, work: Array, above: Value, below: Value) -> None:
+    for k in steps(0, work.shape[0]):
+        work[k, 2, x] = work[k, below, x] - work[k, above, x]
+
+
 @inner
 def advance(field: Field, y: int, start: int) -> tuple[Any, ...]:
     """Make ready for row `y`, which is `start` or follows the last. The result is for `at`."""
@@ -61,14 +69,15 @@ def advance(field: Field, y: int, start: int) -> tuple[Any, ...]:
                     _stretch(
                         starts[cell + np.uint64(1)] - starts[cell], field, k, row, row & 1, cell
                     )
-    rows, mask = field.planes, -1
+    if y == start or above != field.above[y - 1]:
+        _subtract(starts[-1], field.work, above & 1, below & 1)
+    rows, level, step = field.planes, above, above  # If they serve as they are, `down` is 0.
     if len(field.work):
-        rows, mask = field.work, 1
-    return rows, above & mask, below & mask, field.down[y]
+        rows, level, step = field.work, above & 1, 2
+    return rows, level, step, field.down[y]
 
 
 def at(row: tuple[Array, Value, Value, Value], k: int, x: Place) -> Value:
     """Plane `k` in the row that `advance` gave."""
-    rows, above, below, down = row
-    upper = rows[k, above, x]
-    return upper + down * (rows[k, below, x] - upper)
+    rows, level, step, down = row
+    return rows[k, level, x] + down * rows[k, step, x]

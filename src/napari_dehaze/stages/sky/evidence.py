@@ -1,7 +1,6 @@
 """Which of the smooth stretches under the top edge are sky, rather than wall, lamp or water."""
 
 import numpy as np
-from scipy import ndimage
 
 from napari_dehaze.stages.ranges import quantile
 from napari_dehaze.stages.sky.masks import upper_part
@@ -19,7 +18,8 @@ def belief(view: View, stretches: np.ndarray) -> np.ndarray:
     steps = np.abs(below - above[:, None]).max((0, 1))
     cast = _mean((blue - view.colours[0])[~stretches]) / view.contrast
     evidence = np.zeros(stretches.shape[1])
-    for (span,) in ndimage.find_objects(ndimage.label(stretches[0])[0]):
+    ends = np.flatnonzero(np.diff(np.concatenate([[False], stretches[0], [False]]))).tolist()
+    for span in map(slice, ends[::2], ends[1::2]):
         if stretches[:, span].sum() >= SMALLEST_SHARE * stretches.size:
             measures = (m[..., span] for m in (view.colours, stretches, shading, steps))
             evidence[span] = _evidence(*measures, cast=cast, contrast=view.contrast)

@@ -6,8 +6,8 @@ gaps between branches and the exact outline are found. `fog` adds a blank sky, a
 """
 
 import numpy as np
-from scipy import ndimage
 
+from napari_dehaze.kernels.parts import parts_of
 from napari_dehaze.stages.ranges import quantile
 from napari_dehaze.stages.sky.evidence import belief
 from napari_dehaze.stages.sky.fog import blank_sky, horizon
@@ -86,8 +86,9 @@ def _with_clouds(view: View, sky: np.ndarray, limits: Limits) -> np.ndarray:
     passable = (darkness < limits.tone) & (cloud | (view.texture < limits.texture))
     sky = joined(sky | opened(passable, 1), sky)
 
-    parts, count = ndimage.label(~sky)
-    solid = np.bincount(parts[darkness > SOLID * view.contrast], minlength=count + 1)
-    floating = solid < 0.05 * np.bincount(parts.ravel())
+    parts = parts_of(~sky)
+    sizes = np.bincount(parts.ravel())
+    solid = np.bincount(parts[darkness > SOLID * view.contrast], minlength=len(sizes))
+    floating = solid < 0.05 * sizes
     floating[parts[-1]] = False
     return sky | floating.take(parts)

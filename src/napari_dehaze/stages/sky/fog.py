@@ -27,9 +27,8 @@ def blank_sky(planes: np.ndarray, view: View) -> np.ndarray:
     nothing = np.zeros(planes.shape[1:], np.float32)
     if seeds.mean() <= _AREA[0]:
         return nothing
-    colour = np.median(
-        view.colours.reshape(len(planes), -1)[:, np.flatnonzero(seeds)[::7]], axis=1
-    )[:, None, None]
+    some = np.sort(view.colours.reshape(len(planes), -1).take(np.flatnonzero(seeds)[::7], 1))
+    colour = (some[:, len(some[0]) // 2] + some[:, (len(some[0]) - 1) // 2])[:, None, None] / 2
     alike = np.abs(view.colours - colour).max(axis=0) < CELL_TOLERANCE
     sure = np.interp(seeds.mean(), _AREA, (0, 1)) * np.interp(
         alike[seeds].mean(), _SAMENESS, (0, 1)

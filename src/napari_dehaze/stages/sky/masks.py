@@ -1,7 +1,8 @@
 """Operations on the sky finder's small masks, where shifted copies beat a general filter."""
 
 import numpy as np
-from scipy import ndimage
+
+from napari_dehaze.kernels.parts import parts_of
 
 
 def grown(mask: np.ndarray, radius: int, axes: tuple[int, ...] = (0, 1)) -> np.ndarray:
@@ -27,8 +28,8 @@ def opened(mask: np.ndarray, radius: int, axes: tuple[int, ...] = (0, 1)) -> np.
 
 def joined(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """The connected parts of the mask that hold a seed."""
-    parts, count = ndimage.label(mask)
-    seeded = np.zeros(count + 1, bool)
+    parts = parts_of(mask)
+    seeded = np.zeros(mask.size + 1, bool)
     seeded[parts[seeds & mask]] = True
     return seeded.take(parts)
 
@@ -37,7 +38,9 @@ def hanging(smooth: np.ndarray) -> np.ndarray:
     """What is smooth all the way down from the top, but for streaks through gaps in an outline."""
     smooth = smooth.copy()
     smooth[:3] = smooth[:4][-1]  # a frame or a scanner's edge is not a skyline
-    return opened(np.logical_and.accumulate(smooth, axis=0), 2, axes=(1,))
+    for reach in 2 ** np.arange(len(smooth).bit_length()):  # `accumulate` takes five times as long
+        smooth[reach:] &= smooth[:-reach].copy()
+    return opened(smooth, 2, axes=(1,))
 
 
 def upper_part(stretches: np.ndarray) -> np.ndarray:

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from napari_dehaze.kernels.box import box_mean
-from napari_dehaze.kernels.grid import repeat
+from napari_dehaze.kernels.grid import enlarge, repeat
 from napari_dehaze.kernels.minimum import maximum_filter
 from napari_dehaze.stages.sky.masks import grown, joined, opened
 from napari_dehaze.stages.sky.view import SIDE, SOLID, View, tones
@@ -63,11 +62,14 @@ def _within(
     mask = repeat(possible, (0, 0), size, size)
     in_doubt = grown(possible, 1) & grown(allowed < ANYTHING, 1)
     pixels = np.flatnonzero(repeat(in_doubt, (0, 0), size, size))
-    axes = zip(np.divmod(pixels, size[1]), allowed.shape, size, strict=True)
-    rows, columns = ((at + 0.5) * cells / length - 0.5 for at, cells, length in axes)
-    nearest = (np.rint(rows) * allowed.shape[1] + np.rint(columns)).astype(np.intp)
+    rows, columns = np.divmod(pixels, size[1])
+    cells = (
+        np.rint((np.arange(n) + 0.5) * k / n - 0.5)
+        for k, n in zip(allowed.shape, size, strict=True)
+    )
+    down, across = (each.astype(np.intp) for each in cells)
+    nearest = down.take(rows) * allowed.shape[1] + across.take(columns)
     found = tones(planes.reshape(len(planes), -1).take(pixels, 1) / white)
     apart = np.abs(found - expected.reshape(3, -1).take(nearest, 1)).max(0)
-    limit = ndimage.map_coordinates(allowed, [rows, columns], order=1, mode="nearest")
-    mask.put(pixels, apart < limit)
+    mask.put(pixels, apart < enlarge(allowed, size).take(pixels))
     return mask
