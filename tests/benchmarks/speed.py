@@ -80,7 +80,8 @@ def report_yardsticks(images):
         yardstick = opencv_fast if method == "fast" else opencv_dark_channel
         image = images[size]
         theirs, ours = race(partial(yardstick, image), partial(dehaze, image, method, **options))
-        case = f"{method}, {size}{', full resolution' * bool(options)}{', grey' * ('guide' in options)}"
+        case = f"{method}, {size}{', full resolution' * bool(options)}"
+        case += ", grey" * ("guide" in options)
         print(f"  {case:44}{theirs / ours:6.1f} × faster  ({ours:.1f} against {theirs:.1f} ms)")
 
 

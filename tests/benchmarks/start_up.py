@@ -33,13 +33,18 @@ def main():
         Image.fromarray(landscape().hazy).save(folder / "hazy.jpg")
         yardstick = seconds(["-c", "import numba"], folder, 5)
         print(f"{'import numba':<12} {yardstick:6.2f} s")
+        times = {}
         for case, words, repeats in [
             ("run --help", [*run[:3], "--help"], 5),
             ("first run", run, 1),
             ("later runs", run, 5),
         ]:
-            taken = seconds(words, folder, repeats)
+            times[case] = taken = seconds(words, folder, repeats)
             print(f"{case:<12} {taken:6.2f} s {taken / yardstick:6.2f} times the import")
+        first, later = times["first run"], times["later runs"]
+        print(
+            f"{'compiling':<12} {first - later:6.2f} s {first / later - 1:6.2f} times a later run"
+        )
 
 
 if __name__ == "__main__":

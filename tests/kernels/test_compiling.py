@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from napari_dehaze.kernels import compiling
 from napari_dehaze.kernels.pool import in_spans, using_workers
 
 MODULE = """
@@ -51,15 +52,12 @@ def twice(x):
 """
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize(
-    "damage", [lambda x: b"", lambda x: x[: len(x) // 2], lambda x: x[:90] + bytes(200) + x[290:]]
-)
-def test_a_damaged_cache_heals(tmp_path, monkeypatch, suffix, damage):
+@pytest.fixture
+def was_loaded(tmp_path, monkeypatch):
+    """Runs a kernel afresh; gives whether it came from the cache, and where that is."""
     (tmp_path / "twice.py").write_text(TWICE)
 
-    def was_loaded():
+    def run():
         spec = importlib.util.spec_from_file_location("twice", tmp_path / "twice.py")
         module = importlib.util.module_from_spec(spec)
         monkeypatch.setitem(sys.modules, "twice", module)
@@ -68,6 +66,21 @@ def test_a_damaged_cache_heals(tmp_path, monkeypatch, suffix, damage):
         assert twice(21) == 42
         return bool(twice.stats.cache_hits), Path(twice.stats.cache_path)
 
+    return run
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage", [lambda x: b"", lambda x: x[: len(x) // 2], lambda x: x[:90] + bytes(200) + x[290:]]
+)
+def test_a_damaged_cache_heals(was_loaded, suffix, damage):
     (path,) = was_loaded()[1].glob(f"twice*.{suffix}")
     path.write_bytes(damage(path.read_bytes()))
+    assert [was_loaded()[0], was_loaded()[0]] == [False, True]
+
+
+def test_kernels_are_compiled_again_when_the_files_they_share_change(was_loaded, monkeypatch):
+    assert [was_loaded()[0], was_loaded()[0]] == [False, True]
+    monkeypatch.setattr(compiling, "_shared_checksum", lambda: 1)
     assert [was_loaded()[0], was_loaded()[0]] == [False, True]

@@ -9,6 +9,9 @@ from scipy.sparse.linalg import spsolve
 from napari_dehaze.kernels.box import box_mean, guided_filter
 from napari_dehaze.kernels.grid import enlarge, enlarge_labels, repeat, sample
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
+from napari_dehaze.kernels.parts import parts_of
+from napari_dehaze.kernels.planes import empty_planes, grey_of
+from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.kernels.shrink import cell_sums, shrink
 from napari_dehaze.kernels.smoothing import least_squares
 
@@ -45,6 +48,45 @@ def test_guided_filter_matches_its_equations(size, bands, radius, epsilon):
     expected = equations.guided(np.dstack(guide).astype(float), source, radius, epsilon)
     found = guided_filter(np.array(guide), source, radius, epsilon)
     np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+def test_filters_do_not_depend_on_the_threads():
+    *guide, source = planes = noise(4, 1100, 1003)
+
+    def filtered(workers):
+        with using_workers(workers):
+            return (
+                minimum_filter(planes, 15),
+                box_mean(planes, 7),
+                guided_filter(np.array(guide), source, 9, 1e-3),
+                shrink(planes, (101, 77)),
+            )
+
+    alone = filtered(1)
+    np.testing.assert_array_equal(alone[0], ndimage.minimum_filter(planes.min(axis=0), 15))
+    for one, many in zip(alone, filtered(5), strict=True):
+        np.testing.assert_array_equal(one, many)
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("bands", [1, 3, 5])
+def test_grey_is_the_mean_of_the_bands(size, bands):
+    planes = noise(bands, *size)
+    np.testing.assert_allclose(grey_of(planes), planes.mean(axis=0, dtype=float), atol=2e-7)
+
+
+@pytest.mark.parametrize("size", SIZES)
+@pytest.mark.parametrize("share", [0, 0.3, 0.6, 0.9, 1])
+def test_parts_match_scipy(size, share):
+    mask = noise(*size) < share
+    parts, (expected, count) = parts_of(mask), ndimage.label(mask)
+    np.testing.assert_array_equal(parts > 0, mask)
+    assert len(set(zip(parts[mask], expected[mask], strict=True))) == count == len(set(parts[mask]))
+
+
+def test_large_planes_start_on_a_huge_page():
+    planes = empty_planes((2, 1001, 1003))
+    assert (planes.shape, planes.dtype, planes.ctypes.data % 2**21) == ((2, 1001, 1003), "f4", 0)
 
 
 @pytest.mark.parametrize("grid", [(1, 1), (5, 7), (22, 30), (23, 4)])

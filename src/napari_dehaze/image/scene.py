@@ -9,10 +9,9 @@ import numpy as np
 from napari_dehaze.image.encoding import Encoding, Range, exceed, for_kernels, usual_range
 from napari_dehaze.image.margins import Inside, closes_circle, inside_of
 from napari_dehaze.image.survey import Reader, Survey, extremes_of, samples_of, total
-from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.grid import enlarge
+from napari_dehaze.kernels.planes import empty_planes, grey_of, unpacking_kernel
 from napari_dehaze.kernels.pool import in_spans
-from napari_dehaze.kernels.recovery import unpacking_kernel
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
 from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
@@ -113,7 +112,7 @@ class Scene:
         encoding = encoding.with_range(pixels.dtype, least, most, settings)
         with np.errstate(over="ignore"):  # of an outlier, which is found next
             low, span = np.float32(encoding.low), np.float32(encoding.high - encoding.low)
-        planes = np.empty((bands, height, width), np.float32)
+        planes = empty_planes((bands, height, width))
         unpack = unpacking_kernel(rows.dtype.name, bands)
         in_spans(lambda *part: unpack(rows, low, span, planes, *part), height, rows.size)
         spread = encoding.spread_of(samples_of(pixels, (0, 0), (height, width), None))

@@ -21,6 +21,7 @@ from napari_dehaze.kernels.lanes import (
     smaller,
     steps,
 )
+from napari_dehaze.kernels.planes import empty_planes
 from napari_dehaze.kernels.pool import in_spans
 
 _BAND_ROWS = 512
@@ -76,7 +77,7 @@ def _guided(job: Job, guide: np.ndarray, planes: np.ndarray, radius: int, epsilo
 def _in_bands(
     rows: Callable[..., None], inputs: tuple, shape: tuple, radius: int, sums: int, real: Any
 ) -> np.ndarray:
-    out, window = np.empty(shape, np.float32), _window(*shape[1:], radius, real)
+    out, window = empty_planes(shape), _window(*shape[1:], radius, real)
 
     def span(start: int, stop: int) -> None:
         # Each sum has a row of columns, padded with zeros, and then its running total.

@@ -22,6 +22,7 @@ class Field(NamedTuple):
     down: np.ndarray
     starts: np.ndarray  # for each column of cells, the first pixel that has it on its left
     across: np.ndarray
+    cells: tuple[int, int]  # the range of those columns that have any
     work: (
         np.ndarray
     )  # at the block's width: two rows of cells by their parity, and the step; or empty
@@ -39,9 +40,12 @@ class Field(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _runs(start: int, count: int, length: int, cells: int) -> tuple[np.ndarray, np.ndarray]:
+def _runs(
+    start: int, count: int, length: int, cells: int
+) -> tuple[np.ndarray, np.ndarray, tuple[int, int]]:
     left, _, weights = neighbours(start, count, length, cells)
-    return np.searchsorted(left, np.arange(cells + 1)), np.pad(weights, (0, _LANES))
+    starts = np.searchsorted(left, np.arange(cells + 1))
+    return starts, np.pad(weights, (0, _LANES)), (int(left[0]), int(left[-1]) + 1)
 
 
 @partial(lanewise, lanes=_LANES, padded=True)
@@ -65,15 +69,14 @@ def advance(field: Field, y: int, start: int) -> tuple[Any, ...]:
     for row in range(above, below + 1):
         if y == start or row > field.below[y - 1]:
             for k in range(len(field.work)):
-                for cell in range(np.uint64(len(starts) - 1)):
-                    _stretch(
-                        starts[cell + np.uint64(1)] - starts[cell], field, k, row, row & 1, cell
-                    )
+                for cell in range(field.cells[0], field.cells[1]):
+                    count = starts[np.uint64(cell + 1)] - starts[np.uint64(cell)]
+                    _stretch(count, field, k, row, row & 1, cell)
     if y == start or above != field.above[y - 1]:
         _subtract(starts[-1], field.work, above & 1, below & 1)
     rows, level, step = field.planes, above, above  # If they serve as they are, `down` is 0.
     if len(field.work):
-        rows, level, step = field.work, above & 1, 2
+        rows, level, step = field.work, above & 1, np.int64(2)
     return rows, level, step, field.down[y]
 
 

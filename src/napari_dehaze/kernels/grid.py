@@ -1,6 +1,6 @@
 """Carrying values between an image and the coarser grid of cells that covers it."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -56,7 +56,7 @@ def _enlarge(
             _heighten(out.shape[2], wide, k, y, rows, out)
 
 
-@lanewise
+@partial(lanewise, lanes=8)
 def _widen(x: Place, planes: Array, k: Value, y: Value, columns: Any, wide: Array) -> None:
     left, right = planes[k, y, columns.first[x]], planes[k, y, columns.second[x]]
     wide[y, x] = left + (columns.weight[x] * (right - left)).rounded()

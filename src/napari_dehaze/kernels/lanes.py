@@ -167,7 +167,7 @@ class Array:
 
 
 def lanewise(
-    body: Callable[..., None], lanes: int = 8, padded: bool = False
+    body: Callable[..., None], lanes: int = 16, padded: bool = False
 ) -> Callable[..., None]:
     """Turn `body(x, ...)` into `loop(count, ...)`, which a kernel calls for x in range(count).
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from napari_dehaze.kernels.compiling import Scalar, frozen, kernel
 from napari_dehaze.kernels.lanes import Array, Place, Value, clipped, lanewise, over, smaller
+from napari_dehaze.kernels.planes import empty_planes
 from napari_dehaze.kernels.pool import in_spans
 
 _GROWTH = 4  # of the window along a row, in each pass
@@ -26,7 +27,7 @@ def minimum_filter(
     planes = frozen(planes, np.float32).reshape(-1, height, width)
     scales = np.array([1] * len(planes) if scales is None else scales, np.float32).ravel()
     across, down = min(size, 2 * width - 1), min(size, 2 * height - 1)
-    least = np.empty((height, width), np.float32)
+    least = empty_planes((height, width))
     # Each band has to fill its window first, so wide windows get fewer bands.
     bands = min(height, 2 * max(1, height // (16 * down)))
 

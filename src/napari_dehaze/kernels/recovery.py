@@ -183,24 +183,3 @@ def _cleared(
 
 def _sum(values: Iterable[Value]) -> Value:
     return reduce(Value.__add__, values)
-
-
-@cache
-def unpacking_kernel(dtype: str, bands: int) -> Callable[..., None]:
-    """A kernel that turns (rows, columns, bands) into (bands, rows, columns), cut to 0–1."""
-
-    def unpack_rows(
-        pixels: np.ndarray, low: Scalar, span: Scalar, planes: np.ndarray, start: int, stop: int
-    ) -> None:
-        for y in range(start, stop):
-            _unpack(planes.shape[2], y, bands, pixels, low, span, planes)
-
-    return kernel(unpack_rows, variant=(dtype, bands))
-
-
-@lanewise
-def _unpack(
-    x: Place, y: Value, bands: int, pixels: Array, low: Value, span: Value, planes: Array
-) -> None:
-    for band, value in enumerate(pixels[y, x, :bands]):
-        planes[band, y, x] = clipped((value - low) / span, 0, 1)

@@ -146,7 +146,7 @@ def _note_extremes(x: Place, rows: Array, first: Value, count: Value, extremes: 
         extremes[k, x] = choose(over(count, lambda y: rows[first + y, x], choose), extremes[k, x])
 
 
-@lanewise
+@partial(lanewise, lanes=8)
 def _turn(x: Place, lines: Array, turned: Array) -> None:
     turned[x, :_GROUP] = [lines[line, x] for line in range(_GROUP)]
 

@@ -5,6 +5,7 @@ hundred times as long on a 200-cell grid, and unlike conjugate gradients a fixed
 changes smoothly with its input, which video needs.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -56,7 +57,7 @@ def _solve_columns(system: np.ndarray, shift: Scalar, shifts: Scalar, other: np.
         _substitute(width, system, shifts, y, y + 1 if y < height - 1 else y, other)
 
 
-@lanewise
+@partial(lanewise, lanes=8)
 def _eliminate(x: Place, system: Array, shift: Value, y: Value, above: Value) -> None:
     """The last row has no links, so it serves as the one above the first."""
     own = shift + system[_HALVES, y, x] + system[_DRAG, above, x]
@@ -66,7 +67,7 @@ def _eliminate(x: Place, system: Array, shift: Value, y: Value, above: Value) ->
     system[_SOLUTION, y, x], system[_DRAG, y, x] = right * inverse, own * carried
 
 
-@lanewise
+@partial(lanewise, lanes=8)
 def _substitute(
     x: Place, system: Array, shifts: Value, y: Value, below: Value, other: Array
 ) -> None:

@@ -12,9 +12,9 @@ from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.graph import stage
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.kernels.box import box_mean, guided_coefficients
-from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
+from napari_dehaze.kernels.planes import grey_of
 from napari_dehaze.methods import common
 from napari_dehaze.stages import airlight, exposure, light, refinement, restraint, veil
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT, patch_for

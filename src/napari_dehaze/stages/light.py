@@ -7,9 +7,9 @@ corners black, shadows navy and the glow of lamps garish.
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
-from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.grid import enlarge
 from napari_dehaze.kernels.minimum import minimum_filter
+from napari_dehaze.kernels.planes import grey_of
 from napari_dehaze.kernels.shrink import fitted, shrink
 from napari_dehaze.stages.dark_channel import DARKEST_AIRLIGHT
 from napari_dehaze.stages.ranges import heights, quantile, ramp

@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 
 from napari_dehaze.kernels.box import box_mean
-from napari_dehaze.kernels.grey import grey_of
 from napari_dehaze.kernels.minimum import maximum_filter, minimum_filter
+from napari_dehaze.kernels.planes import grey_of
 from napari_dehaze.kernels.smoothing import least_squares
 from napari_dehaze.stages.ranges import heights, ramp
 from napari_dehaze.stages.refinement import surroundings
