@@ -12,6 +12,8 @@ Outcome = TypeVar("Outcome")
 # Below this many values, waking a thread costs more than it saves.
 _VALUES_PER_SPAN = 280_000
 _SPANS_PER_THREAD = 3
+# A large job gets more spans, or the other threads would wait long for the last.
+_MOST_VALUES_PER_SPAN = 2_000_000
 
 _workers: ContextVar[int | str] = ContextVar("workers", default="auto")
 
@@ -51,7 +53,8 @@ def in_spans(task: Callable[[int, int], Outcome], count: int, values: int) -> li
         return [task(0, count)]
     wanted = _workers.get()
     threads = wanted if isinstance(wanted, int) else cores()
-    spans = min(count, values // _VALUES_PER_SPAN, _SPANS_PER_THREAD * threads)
+    most = max(_SPANS_PER_THREAD * threads, values // _MOST_VALUES_PER_SPAN)
+    spans = min(count, values // _VALUES_PER_SPAN, most)
     if min(spans, threads) < 2:
         return [task(0, count)]
     spans -= spans % threads if spans > threads else 0
