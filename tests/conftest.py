@@ -9,6 +9,7 @@ from uuid import uuid4
 import pytest
 
 import napari_dehaze
+from napari_dehaze.network import weights
 from napari_dehaze.review.autosave import places
 
 TESTS = Path(__file__).resolve().parent
@@ -40,7 +41,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.is_relative_to(TESTS / "plugin"):
             item.add_marker(pytest.mark.xdist_group("desktop"))  # for --dist=loadgroup alone
-        if "shared_data" in item.fixturenames:
+        if {"shared_data", "network"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 
@@ -63,3 +64,12 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the public evaluation photographs are not beside this checkout")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def network():
+    """The real weights, downloaded if need be."""
+    try:
+        return weights.load("auto")
+    except napari_dehaze.DehazeError as error:
+        pytest.skip(f"the learned finder's network cannot be had: {error}")

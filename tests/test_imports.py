@@ -13,6 +13,7 @@ ROOT = Path(napari_dehaze.__file__).parent
 LAYERS = [
     {"errors", "progress", "extras"},
     {"kernels", "settings"},
+    {"network"},
     {"stages"},
     {"image"},
     {"haze"},

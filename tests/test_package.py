@@ -45,13 +45,14 @@ def test_sdist_holds_no_stray_folders(built):
     with tarfile.open(next(built.glob("*.tar.gz"))) as sdist:
         folders = {parts[1] for name in sdist.getnames() if len(parts := name.split("/")) > 2}
     assert "src" in folders
-    assert folders <= {"src", "tests", "docs", ".ci", ".github"}
+    assert folders <= {"src", "tests", "docs", "tools", ".ci", ".github"}
 
 
 def test_wheel_holds_the_manifest_the_licence_and_every_module(installed):
     package, source = installed / "napari_dehaze", ROOT / "src" / "napari_dehaze"
     assert (package / "napari.yaml").read_bytes() == (source / "napari.yaml").read_bytes()
     assert (package / "py.typed").is_file()
+    assert (package / "stages" / "learned" / "fit.npz").is_file()
     assert any(installed.glob("*.dist-info/licenses/LICENSE"))
     modules = [path.relative_to(source) for path in source.rglob("*.py")]
     assert [module for module in modules if not (package / module).is_file()] == []

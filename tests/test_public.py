@@ -46,7 +46,7 @@ loss_weight nodata omega patch_size radius refinement rho shadow_guard sky_brigh
 sky_floor sky_gradient sky_levels sky_transmission strength t0 value_range white_balance workers
 working_size
 angstrom black_level passes pixel_size red_compensation resolution stack_axes structure_size
-wavelengths
+wavelengths model_folder
 """
 SETTING_NAMES = {*SWITCHES.split(), *OTHER_SETTINGS.split()}
 SETTING_FLAGS = {

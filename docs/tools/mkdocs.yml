@@ -29,6 +29,7 @@ nav:
       - Stages and settings: stages.md
       - Choosing a method: methods.md
       - Sky and regions: sky.md
+      - The learned sky finder: learned.md
   - Files and scale:
       - Files and batches: files.md
       - Stacks, video and clusters: large.md

@@ -13,7 +13,9 @@ from napari_dehaze.settings import Settings
 
 
 def judged(image):
-    return likely_method(Scene.read(np.atleast_3d(image), Settings("auto", alpha=False)))
+    return likely_method(
+        Scene.read(np.atleast_3d(image), Settings("auto", alpha=False)), Settings()
+    )
 
 
 def stain(seed):
@@ -83,4 +85,4 @@ def test_real_pictures(shared_data):
 @pytest.mark.slow
 def test_cells_under_a_heavy_haze_are_recognised():
     membranes = cells().hazy[0, 7, ..., None]
-    assert likely_method(Scene.read(membranes, Settings())) == "fluorescence"
+    assert likely_method(Scene.read(membranes, Settings()), Settings()) == "fluorescence"

@@ -70,7 +70,7 @@ def _marks(image: Any, options: dict[str, Any], hints: Any, most: int, first: in
 
 
 def find_sky(image: Any, *, hints: Any = None, **options: Any) -> Any:
-    """A mask that is True in the sky. `sky_finder="paper"` uses Du's thresholds.
+    """A mask that is True in the sky. `sky_finder` may also be "paper" or "learned".
 
     `hints` are marks that spread to the edges of the thing under them: integers of the image's
     shape, 0 for no mark, 1 for sky and 2 for not sky.

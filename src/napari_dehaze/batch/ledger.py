@@ -16,7 +16,7 @@ from napari_dehaze.io.documents import records
 from napari_dehaze.io.documents.recipes import to_recipe
 
 # What earlier releases lacked counts only once it is used, so that their runs resume.
-_ADDED_SETTINGS = ("feather", "wavelengths", "angstrom", "black_level")
+_ADDED_SETTINGS = ("feather", "wavelengths", "angstrom", "black_level", "model_folder")
 
 
 class Ledger:

@@ -8,6 +8,7 @@ from napari_dehaze.haze.result import Result, map_of
 from napari_dehaze.io.sheet import maps_sheet, stage_sheet
 from napari_dehaze.methods import Estimate, class_of
 from napari_dehaze.methods.choosing import likely_method
+from napari_dehaze.network import weights
 from napari_dehaze.settings import IN_AIR
 
 
@@ -15,6 +16,8 @@ def facts_of(estimate: Estimate) -> dict[str, Any]:
     facts: dict[str, Any] = {"airlight": np.asarray(estimate.airlight, float).round(6).tolist()}
     if sizes := getattr(estimate, "structure_size", None):
         facts["structure_size"] = list(sizes)
+    if estimate.settings.get("sky_finder") == "learned":
+        facts["model"] = weights.described()
     if other := likely_method(estimate.scene, estimate.settings):
         facts["looks_like"] = other
     return facts

@@ -20,7 +20,7 @@ from napari_dehaze.io.video.reader import Video, open_video
 from napari_dehaze.io.video.writer import check_video_target, rewrite_video
 from napari_dehaze.methods import Estimate
 from napari_dehaze.progress import report
-from napari_dehaze.scale import dehaze_levels, shots
+from napari_dehaze.scale import dehaze_levels, key_features, shots
 from napari_dehaze.scale.ahead import ahead
 from napari_dehaze.scale.frames import Frames, Index
 from napari_dehaze.scale.timeline import Timeline
@@ -89,6 +89,7 @@ def _estimating(
     waiting, queued = _Waiting(video), 0 if settings["workers"] == 1 else _FRAMES_QUEUED
     timeline = Timeline(Frames(waiting, settings), settings, edits)
     lead = shots.REACH + 1 if settings.get("frames") == "smooth" else 0
+    lead += key_features.REACH * (lead > 0 and settings.get("sky_finder") == "learned")
     if lead * math.prod(video.shape[1:]) * video.dtype.itemsize > _MOST_BYTES_WAITING:
         lead = 0
 

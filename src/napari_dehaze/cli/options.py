@@ -64,7 +64,7 @@ def _form(setting: Setting) -> dict[str, Any]:
     if setting.kind is bool:
         return {"action": argparse.BooleanOptionalAction}
     words = "{" + ",".join(map(str, setting.choices)) + "}"
-    metavars: dict[type, str] = {int: "N", float: "X", tuple: "X,X", str: words}
+    metavars: dict[type, str] = {int: "N", float: "X", tuple: "X,X", Path: "FOLDER", str: words}
     metavar = "X[um]" if setting.in_microns else metavars[setting.kind]
     return {"type": _parser_of(setting), "metavar": metavar}
 

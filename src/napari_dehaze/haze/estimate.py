@@ -65,6 +65,7 @@ class Estimate(Masks):
         pinned: Mapping[str, Any],
     ) -> None:
         self.scene, self.settings, self.edits = scene, settings, edits.in_memory()
+        self.pinned = pinned
         self.feathered: dict[str | int, np.ndarray] | None = None  # kept here by `haze.strokes`
         given = self.edits.on_grid(scene.grid)
         as_papers = settings.get("feather", "auto") == "auto" and not settings.get("working_size")

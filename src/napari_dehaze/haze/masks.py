@@ -25,6 +25,15 @@ class Masks(Graph):
     def dark(self) -> np.ndarray:
         return dark_channel(self.scene.planes, self.patch)
 
+    @stage
+    def features(self) -> np.ndarray | None:
+        """What the network sees, if the method has a sky and the learned finder is chosen."""
+        if type(self).sky_steps is Masks.sky_steps or self["sky_finder"] != "learned":
+            return None
+        from napari_dehaze.network.features import features_of
+
+        return features_of(self.scene.colours, self["model_folder"])
+
     def sky_steps(self) -> dict[str, np.ndarray]:
         """The sky finder's pictures, in order; the last is "sky"."""
         return {"sky": np.zeros(self.scene.grid, bool)}
@@ -51,7 +60,13 @@ class Masks(Graph):
         from napari_dehaze.stages.spreading import spread
 
         own, seeds = marks.kinds_of(self["marks"]), marks.spreading(self["any_marks"])
-        reached, firmness = spread(self.scene.colours, seeds, self.unmarked_sky)
+        inputs = self.scene.colours, seeds, self.unmarked_sky
+        if self.features is None:
+            reached, firmness = spread(*inputs)
+        else:
+            from napari_dehaze.stages.learned.marks import spread_by_features
+
+            reached, firmness = spread_by_features(*inputs, self.found_sky, self.features)
         return np.where(own, own, reached), np.maximum(firmness, self["any_marks"] > 0)
 
     @property
@@ -83,7 +98,12 @@ class Masks(Graph):
         if "regions" not in self.layers:
             return np.ones(self.scene.grid, np.int32)
         levels = {name: self[name] for name in ("ground_levels", "sky_levels")}
-        return find_regions(self.scene.colours, self.dark, sky, tidy=self["tidy_regions"], **levels)
+        dark, tidy = self.dark, self["tidy_regions"]
+        if tidy and self.features is not None:
+            from napari_dehaze.stages.learned.likeness import averaged_by_thing
+
+            dark = np.where(sky, dark, averaged_by_thing(dark, ~sky, self.features))
+        return find_regions(self.scene.colours, dark, sky, tidy=tidy, **levels)
 
     @stage
     def untouched_regions(self) -> np.ndarray:

@@ -37,12 +37,12 @@ _ADVICE = {
 }
 
 
-def likely_method(scene: Scene, settings: Settings | None = None) -> str | None:
+def likely_method(scene: Scene, settings: Settings) -> str | None:
     """The method that suits the picture better than `auto`, if that is plain to see.
 
     Whoever chose another method, or gave wavelengths, knows what the picture is.
     """
-    if settings and (settings.method != "auto" or settings["wavelengths"] != "auto"):
+    if settings.method != "auto" or settings["wavelengths"] != "auto":
         return None
     planes = scene.survey
     if min(planes.shape[1:]) < _LEAST_SIDE:

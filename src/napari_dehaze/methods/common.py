@@ -25,6 +25,10 @@ def sky_steps(frame: Estimate) -> dict[str, np.ndarray]:
 
     if frame["sky_finder"] == "auto":
         return finder.sky_steps(frame.scene.colours)
+    if frame.features is not None:
+        from napari_dehaze.stages.learned import sky
+
+        return sky.sky_steps(frame.scene.colours, frame.features)
     return paper.paper_sky_steps(
         frame.scene.colours,
         gradient_threshold=frame["sky_gradient"],

@@ -86,7 +86,7 @@ class Run:
     @cached_property
     def likelier_method(self) -> str | None:
         """A method that would suit the picture better than `auto`, if that was chosen."""
-        return likely_method(self.estimate.scene) if self.settings.method == "auto" else None
+        return likely_method(self.estimate.scene, self.settings)
 
     @property
     def mask_size(self) -> tuple[int, int]:

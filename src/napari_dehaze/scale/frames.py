@@ -70,6 +70,11 @@ class Frames:
     def thumbnail(self, index: Index) -> np.ndarray:
         return self._thumbnails.get_or_make(index, lambda at: shots.thumbnail(self.scene(at)))
 
+    def in_time(self, index: Index) -> tuple[int, int, Callable[[int], Index]]:
+        """A frame's time, the number of times, and the index of the frame at another time."""
+        axis = next(axis for axis, count in enumerate(self.leading) if count > 1)
+        return index[axis], self.leading[axis], lambda t: (*index[:axis], t, *index[axis + 1 :])
+
     def prepare_for_tasks(self) -> None:
         """Do now what every worker of a cluster would repeat, or could not do from a task."""
         self.value_range()

@@ -64,7 +64,7 @@ def steadied(own: Estimate, edits: Edits, anchors: Sequence[Anchor]) -> Estimate
 
     Wherever something has moved, the frame keeps its own maps, so nothing leaves a ghost.
     """
-    weights, pinned = [anchor.weight for anchor in anchors], own.scene_wide()
+    weights, pinned = [anchor.weight for anchor in anchors], dict(own.pinned)
 
     def with_pins(previous: Estimate) -> Estimate:
         return estimate(own.scene, own.settings, edits, previous, pinned)

@@ -14,6 +14,7 @@ from napari_dehaze.kernels.pool import using_workers
 from napari_dehaze.methods import Estimate, class_of, estimate
 from napari_dehaze.scale import shots
 from napari_dehaze.scale.frames import Frames, Index, spread
+from napari_dehaze.scale.key_features import KeyFeatures
 from napari_dehaze.scale.recent import Recent
 from napari_dehaze.scale.steadying import Anchor, scene_wide, steadied
 from napari_dehaze.settings import Settings
@@ -101,8 +102,12 @@ class Timeline:
         pinned: Any = None,
     ) -> Estimate:
         """An estimate that reuses the stages of the last one in its role, or else of `like`."""
-        previous = self._latest.get((role, index)) or like
-        started = estimate(self.frames.scene(index), self.settings, edits, previous, pinned)
+        previous, settings = self._latest.get((role, index)) or like, self.settings
+        is_steadied = not self.frames.is_single and settings.get("frames") != "independent"
+        if is_steadied and settings.get("sky_finder") == "learned":
+            features = KeyFeatures(self.frames, index, settings["model_folder"])
+            pinned = {**(pinned or {}), "features": features}
+        started = estimate(self.frames.scene(index), settings, edits, previous, pinned)
         self._latest.put((role, index), started)
         return started
 
@@ -117,14 +122,8 @@ class Timeline:
         if self.settings["frames"] == "shared":
             chosen = spread(math.prod(leading), _SHARED_ANCHORS)
             return {tuple(map(int, np.unravel_index(n, leading))): 1 / len(chosen) for n in chosen}
-        axis = next(axis for axis, count in enumerate(leading) if count > 1)
-
-        def at(time: int) -> Index:
-            return (*index[:axis], time, *index[axis + 1 :])
-
-        found = shots.anchors(
-            index[axis], leading[axis], lambda time: self.frames.thumbnail(at(time))
-        )
+        now, count, at = self.frames.in_time(index)
+        found = shots.anchors(now, count, lambda time: self.frames.thumbnail(at(time)))
         return {at(time): weight for time, weight in found.items()}
 
     def _anchor(self, index: Index) -> Estimate:

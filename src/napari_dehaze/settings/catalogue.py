@@ -1,5 +1,6 @@
 """Every setting, declared once."""
 
+from pathlib import Path
 from typing import Any
 
 from napari_dehaze.settings.declaration import Setting
@@ -79,8 +80,13 @@ _DECLARED = (
 
     Setting("sky_finder", "Sky finder", "sky", str, _in_air("auto"),
             "'auto' weighs texture, brightness, colour and position; 'paper' uses Du's two "
-            "fixed thresholds.",
-            choices=("auto", "paper")),
+            "fixed thresholds; 'learned' asks a pretrained network, which is slower and better, "
+            "and downloads 88 MB on first use.",
+            choices=("auto", "paper", "learned")),
+    Setting("model_folder", "Model folder", "sky", Path, _in_air("auto"),
+            "For the learned finder: a folder that holds model.safetensors of "
+            "facebook/dinov2-small. 'auto' uses the Hugging Face cache, or downloads it.",
+            choices=("auto",)),
     Setting("sky_gradient", "Sky gradient", "sky", float, _in_air(0.02),
             "For the paper's finder: sky has a gradient below this.",
             low=0, high=1),

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from napari_dehaze.errors import DehazeError
@@ -17,7 +18,8 @@ _MICRONS = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*([uµμn]m|microns?)\s
 class Setting:
     """A setting's declaration, from which widgets, flags, recipes and checks are made.
 
-    `kind` is float, int, bool, tuple (one or more numbers) or str (one of `choices` only).
+    `kind` is float, int, bool, tuple (one or more numbers), Path (kept as text) or str (one of
+    `choices` only).
     Besides a value of its kind, a setting takes any of its `choices`, which may include None.
     `defaults` has an entry for each method that uses the setting. A length `in_microns` is a
     number of pixels, or text such as "5 µm".
@@ -37,6 +39,8 @@ class Setting:
     def check(self, value: Any) -> Any:
         """Return `value` as plain Python, or raise an error that says what is accepted."""
         plain = value.tolist() if hasattr(value, "tolist") else value
+        if self.kind is Path and isinstance(plain, str | Path) and str(plain).strip():
+            return str(plain)
         if plain is None or isinstance(plain, str):
             if plain in self.choices:
                 return plain
@@ -65,6 +69,8 @@ class Setting:
             return word
         if word == "none" and None in self.choices:
             return None
+        if self.kind is Path:  # A file manager copies a path with quotes round it.
+            return self.check(text.strip().strip('"') if word != "none" else None)
         if self.kind is bool:
             return self.check(_TRUTHS.get(word, text))
         try:
@@ -86,6 +92,7 @@ class Setting:
             int: [f"a whole number{limits}"],
             tuple: [f"numbers{limits}"],
             bool: ["True", "False"],
+            Path: ["a folder"],
             str: [],
         }
         if self.in_microns:

@@ -8,6 +8,7 @@ from image_files import hazy_picture
 from magicgui.widgets.bases import ValueWidget
 from napari.layers import Image, Labels, Points
 from qtpy.QtWidgets import QApplication, QTabBar
+from sklearn.datasets import load_sample_image
 
 import napari_dehaze
 from napari_dehaze import dehaze
@@ -383,3 +384,12 @@ def test_many_tabs_keep_their_names(own_window, viewer, open_widget, qtbot):
     assert [bar.tabText(n) for n in range(bar.count())] == CHAIN
     for place, name in enumerate(CHAIN):
         assert bar.tabRect(place).width() > bar.fontMetrics().horizontalAdvance(name)
+
+
+@pytest.mark.usefixtures("network")
+def test_the_sky_mask_widget_offers_the_learned_finder(viewer, run_stage):
+    lake = load_sample_image("china.jpg")
+    viewer.add_image(lake, name="lake")
+    mask = run_stage("Sky mask", sky_finder="learned").data
+    np.testing.assert_array_equal(mask > 0, napari_dehaze.find_sky(lake, sky_finder="learned"))
+    assert ((mask > 0) != napari_dehaze.find_sky(lake)).any()

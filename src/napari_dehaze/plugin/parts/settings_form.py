@@ -111,7 +111,7 @@ def _control(setting: Setting) -> ValueWidget:
 def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_text, value))
-    return str(value).lower().removesuffix(".0")
+    return value if isinstance(value, str) else str(value).lower().removesuffix(".0")
 
 
 def _read(setting: Setting, control: ValueWidget) -> Any:
