@@ -5,10 +5,13 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from napari_dehaze.kernels import compiling
-from napari_dehaze.kernels.pool import in_spans, using_workers
+from napari_dehaze.kernels.compiling import kernel
+from napari_dehaze.kernels.lanes import next_span
+from napari_dehaze.kernels.pool import in_spans, in_turns, using_workers
 
 MODULE = """
 from napari_dehaze.kernels.compiling import kernel, on_compile
@@ -41,6 +44,40 @@ def test_spans_cover_the_range_once(workers, count):
         spans = in_spans(lambda *span: (range(*span), threading.get_ident()), count, 10**8)
     assert sorted(n for span, _ in spans for n in span) == list(range(count))
     assert len({thread for _, thread in spans}) <= workers
+
+
+@kernel
+def count_visits(visits, turns):
+    while True:
+        start, stop = next_span(turns)
+        if start == stop:
+            return
+        for n in range(start, stop):
+            visits[n] += 1
+
+
+@pytest.mark.parametrize("workers", [1, 2, 7])
+@pytest.mark.parametrize("count", [1, 5, 1000])
+@pytest.mark.parametrize("values", [10, 10**6, 10**9])
+def test_turns_cover_the_range_once(workers, count, values):
+    visits = np.zeros(count, int)
+    with using_workers(workers):
+        outcomes = in_turns(lambda turns: count_visits(visits, turns), count, values)
+    assert (visits == 1).all()
+    assert 1 <= len(outcomes) <= workers
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    caller, has_begun = threading.get_ident(), threading.Event()
+
+    def task(turns):
+        if threading.get_ident() != caller:
+            has_begun.set()
+            raise MemoryError
+        has_begun.wait(60)
+
+    with using_workers(2), pytest.raises(MemoryError):
+        in_turns(task, 100, 10**8)
 
 
 TWICE = """

@@ -4,6 +4,7 @@ import numba
 import numpy as np
 import pytest
 
+from napari_dehaze import dehaze
 from napari_dehaze.haze.model import HazeModel
 from napari_dehaze.image.encoding import Encoding
 from napari_dehaze.kernels.lanes import lanewise, running_sum
@@ -64,3 +65,12 @@ def test_the_strongest_gains_do_not_wrap_round():
     fields = np.zeros((1, 1, 1)), np.full((1, 1, 1), 0.5)
     model = HazeModel(Encoding(0, 65535), *fields, gains=np.array([100.0]))
     np.testing.assert_array_equal(model.recover(pixels), pixels)
+
+
+@pytest.mark.parametrize("options", [{}, {"strength": 0}, {"wavelengths": (650, 550, 450)}])
+def test_a_picture_is_the_same_in_memory_that_was_paged_in_ahead(options, monkeypatch):
+    pixels = np.random.default_rng(0).integers(90, 220, (150, 203, 3), dtype=np.uint8)
+    expected = dehaze(pixels, working_size=64, **options).image
+    monkeypatch.setattr("napari_dehaze.haze.strokes._FRESH_BYTES", 0)
+    ahead = dehaze(pixels, working_size=64, workers=2, **options).image
+    np.testing.assert_array_equal(ahead, expected)

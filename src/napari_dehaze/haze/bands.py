@@ -22,11 +22,19 @@ class BandModel(HazeModel):
     kept: float = 0.0  # the share of a value that is never taken for haze
 
     def _recovered(
-        self, block: np.ndarray, pixels: np.ndarray, origin: Size, size: Size, t: np.ndarray | None
+        self,
+        block: np.ndarray,
+        pixels: np.ndarray,
+        origin: Size,
+        size: Size,
+        t: np.ndarray | None,
+        room: np.ndarray,
     ) -> tuple[np.ndarray, bool]:
         t = self.transmission(pixels, origin, size) if t is None else t
         depth = -np.log(np.maximum(t, LEAST_TRANSMISSION, dtype=np.float32))
-        out, width = np.array(block, block.dtype.newbyteorder("=")), block.shape[1]
+        dtype, width = block.dtype.newbyteorder("="), block.shape[1]
+        out = room if room.dtype == dtype else np.empty(block.shape, dtype)
+        out[...] = block
         bands, step = self.encoding.bands(out), max(_STRIP_VALUES // block[0].size, 1)
 
         def fill(start: int, stop: int) -> None:

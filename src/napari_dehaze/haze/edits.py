@@ -57,7 +57,7 @@ class Edits:
         """With chunked masks read."""
         given = {name: getattr(self, name) for name in PAINTED}
         masks: dict[str, Any] = {k: np.asarray(v) for k, v in given.items() if v is not None}
-        return replace(self, **masks)
+        return replace(self, **masks) if masks else self
 
     def on_grid(self, grid: Size) -> dict[str, Any]:
         """Checked copies at working size, which later painting cannot change."""

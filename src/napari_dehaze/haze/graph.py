@@ -37,6 +37,10 @@ class Graph:
         _note({name})
         return self._inputs[name]
 
+    def has(self, name: str) -> bool:
+        """Whether a stage of this name has been computed."""
+        return any(key.endswith(f".{name}") for key in self._stages.copy())
+
 
 class stage(Generic[Value]):
     """A cached property of a `Graph`."""
@@ -54,8 +58,11 @@ class stage(Generic[Value]):
                 value = graph._inputs.get(f"pinned {name}")
                 if value is None or callable(value):
                     report(name.replace("_", " "))
-                    with using_workers(graph._inputs["workers"]):
+                    if (workers := graph._inputs["workers"]) == "auto":
                         value = value() if value else self._compute(graph)
+                    else:
+                        with using_workers(workers):
+                            value = value() if value else self._compute(graph)
             finally:
                 _reads.reset(token)
             graph._stages[key] = value, reads

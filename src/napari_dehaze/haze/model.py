@@ -9,9 +9,11 @@ from napari_dehaze.image.margins import joined
 from napari_dehaze.kernels.compiling import frozen
 from napari_dehaze.kernels.fields import Field
 from napari_dehaze.kernels.grid import enlarge
-from napari_dehaze.kernels.pool import in_spans
+from napari_dehaze.kernels.pool import in_turns
 from napari_dehaze.kernels.recovery import Constants, Form, recovery_kernel
 from napari_dehaze.kernels.shrink import Size, fitted, shrink
+
+_NAMES = {"B": "uint8", "H": "uint16", "f": "float32"}  # `dtype.name` is slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +47,22 @@ class HazeModel:
         origin: Size = (0, 0),
         size: Size | None = None,
         transmission: np.ndarray | None = None,
+        room: np.ndarray | None = None,
     ) -> np.ndarray:
         """The dehazed block, in its own type and units. Alpha and gaps are left as they were.
 
-        A `transmission` for the block's own pixels takes the place of the model's.
+        A `transmission` for the block's own pixels takes the place of the model's. `room` is a new
+        array for the outcome, like the block, whose type must then be one that kernels read.
         """
-        if not self.strength.any():
-            return np.array(block)
+        if not np.count_nonzero(self.strength):
+            if room is None:
+                return np.array(block)
+            room[...] = block
+            return room
         pixels = for_kernels(block)
         size = size or (block.shape[0], block.shape[1])
-        out, finite = self._recovered(block, pixels, origin, size, transmission)
+        room = np.empty_like(pixels) if room is None else room
+        out, finite = self._recovered(block, pixels, origin, size, transmission, room)
         gaps = self.encoding.gaps(pixels, finite=finite)
         if gaps is not None:
             out[gaps] = 0
@@ -102,11 +110,16 @@ class HazeModel:
         return replace(self, glare=1 + share * (1 / max(float(self.airlight.max()), 0.1) - 1))
 
     def _recovered(
-        self, block: np.ndarray, pixels: np.ndarray, origin: Size, size: Size, t: np.ndarray | None
+        self,
+        block: np.ndarray,
+        pixels: np.ndarray,
+        origin: Size,
+        size: Size,
+        t: np.ndarray | None,
+        room: np.ndarray,
     ) -> tuple[np.ndarray, bool]:
         """In the type of `block` or of its `pixels`, and whether all are known to be finite."""
-        out = np.empty_like(pixels)
-        return out, self._run(pixels, origin, size, out, t)
+        return room, self._run(pixels, origin, size, room, t)
 
     def _run(
         self,
@@ -126,36 +139,37 @@ class HazeModel:
             linear[-1] += 1 - 1 / self.glare
         grid = max(airlight.shape[1:], self.strength.shape)
         light = np.concatenate([enlarge(each, grid) for each in (airlight, self.strength[None])])
+        numbers = self._constants(span, light[:, 0, 0])
         form = Form(
-            pixels.dtype.name,
+            _NAMES[pixels.dtype.char],
             channels,
             bands=len(self.airlight),
             slopes=len(linear) - 1,
-            uneven=light.shape[1:] != (1, 1),
+            uneven=grid != (1, 1),
             guarded=self.shadow_guard > 0,
-            graded=bool(self.knee < 1 or (self.gains != 1).any() or (self.strength != 1).any())
-            and not maps,
+            neutral=self.shadow_guard == 1 and grid == (1, 1) and len(set(numbers.airlight)) == 1,
+            graded=bool(self.knee < 1 or numbers.mixing or set(numbers.gains) != {1}) and not maps,
             spared=self.knee < 1 and not maps,
             muted=self.colour_floor > 0 and not maps,
             luminance_only=self.luminance_only and not maps,
             maps=maps,
         )
 
-        kernel, numbers = recovery_kernel(form), self._constants(span, light[:, 0, 0])
+        kernel = recovery_kernel(form)
         place = origin, (height, width), extent
         fit = place if own is None else ((0, 0), (height, width), (height, width))
-        linear = frozen(linear, np.float32)
+        linear, is_real = frozen(linear, np.float32), form.dtype == "float32"
 
-        def fill(start: int, stop: int) -> bool:
+        def fill(turns: np.ndarray) -> bool:
             fields = Field.over(linear, *fit), Field.over(light, *place)
-            doubts = np.zeros(width, np.float32)
-            kernel(pixels, *fields, numbers, out, doubts, start, stop)
-            return not doubts.any()
+            doubts = (np.zeros if is_real else np.empty)(width, np.float32)
+            kernel(pixels, *fields, numbers, out, doubts, turns)
+            return not (is_real and doubts.any())
 
-        return all(in_spans(fill, height, pixels.size))
+        return all(in_turns(fill, height, pixels.size))
 
     def _constants(self, span: float, light: np.ndarray) -> Constants:
-        gains, knee = np.full(len(self.airlight), self.gains, float), self.knee
+        gains, knee = np.full(len(self.airlight), self.gains, float).tolist(), self.knee
         # An excess e over the knee becomes e / (1 + bend·e), which takes white × gain to white.
         bends = [(1 / (1 - knee) - 1 / (g - knee)) / span if knee < 1 < g else 0 for g in gains]
         floors = self.shadow_guard, self.floor, self.colour_floor, self.greying
@@ -165,7 +179,7 @@ class HazeModel:
             *floors,
             knee * span,
             light[-1],
-            (self.strength != 1).any(),
+            np.count_nonzero(self.strength != 1) > 0,
         )
         per_band = [tuple(map(np.float32, values)) for values in (light[:-1], gains, bends)]
         return Constants._make([*map(np.float32, scalars), *per_band])

@@ -13,14 +13,16 @@ import numpy as np
 from napari_dehaze.haze.edits import MASKS, PAINTED
 from napari_dehaze.haze.estimate import Estimate
 from napari_dehaze.haze.model import HazeModel
-from napari_dehaze.image.encoding import Encoding, for_kernels
+from napari_dehaze.image.encoding import KERNEL_DTYPES, Encoding, for_kernels
 from napari_dehaze.kernels.box import box_mean
 from napari_dehaze.kernels.grid import corners, enlarge_labels, interpolate, repeat
+from napari_dehaze.kernels.pool import paging_in
 from napari_dehaze.kernels.shrink import Size, fitted
 from napari_dehaze.stages import marks
 from napari_dehaze.stages.transmission import SKY
 
 _STRIP_PIXELS = 2**19  # few enough that a strip's temporary arrays stay in the cache
+_FRESH_BYTES = 2**25  # smaller arrays tend to reuse memory that is paged in already
 _CELLS_PER_FEATHER, _MOST_FEATHER_CELLS = 4, 2048
 
 Weights = dict[str | int, np.ndarray]  # from 0 to 1, for "sky", "ground" and regions' labels
@@ -76,8 +78,13 @@ class Block:
         return values
 
     def picture(self) -> np.ndarray:
-        frame = self.estimate
-        picture = frame.model.recover(self.pixels, self.origin, self.size)
+        frame, pixels, room = self.estimate, self.pixels, None
+        is_large = pixels.nbytes >= _FRESH_BYTES and pixels.dtype in KERNEL_DTYPES
+        if is_large and frame.scene.scale < 0.5 and not frame.has("model"):
+            room = np.empty(pixels.shape, pixels.dtype)
+            with paging_in(room):
+                _ = frame.model  # which keeps only one core busy
+        picture = frame.model.recover(pixels, self.origin, self.size, room=room)
         for box, part, weights in self._painted_parts():
             t = part._steered(frame.physical_model, weights, of_scene=False)
             painted = frame.model.recover(part.pixels, part.origin, part.size, t)

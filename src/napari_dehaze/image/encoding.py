@@ -12,7 +12,7 @@ from napari_dehaze.errors import DehazeError
 from napari_dehaze.kernels.compiling import frozen
 from napari_dehaze.settings import FOR_MICROSCOPY, Settings
 
-_KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
+KERNEL_DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.float32)))
 # Whites in common use: 8, 10, 12, 14, 15 and 16 bits, and reflectance × 10000.
 WHITES = (255, 1023, 4095, 10000, 16383, 32767, 65535)
 # Floats that stay below this are high-dynamic-range values, not a dark 0–255 picture.
@@ -151,9 +151,11 @@ def check_dtype(dtype: np.dtype) -> None:
 
 def for_kernels(pixels: np.ndarray) -> np.ndarray:
     """`pixels` as one of the types that kernels are compiled for, copied only if need be."""
+    if pixels.dtype in KERNEL_DTYPES:
+        return frozen(pixels)
     native = pixels.dtype.newbyteorder("=")
     with np.errstate(over="ignore"):
-        return frozen(pixels, native if native in _KERNEL_DTYPES else np.float32)
+        return frozen(pixels, native if native in KERNEL_DTYPES else np.float32)
 
 
 @cache

@@ -40,7 +40,8 @@ class Layout:
     @property
     def map_shape(self) -> tuple[int, ...]:
         """The shape without its channel axis, which is that of every map."""
-        return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
+        shape, axis = self.shape, self.channel_axis
+        return shape if axis is None else shape[:axis] + shape[axis + 1 :]
 
     @property
     def leading(self) -> tuple[int, ...]:

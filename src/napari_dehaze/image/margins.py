@@ -42,8 +42,9 @@ def inside_of(frame: Any, edges: list[np.ndarray], fetch: Fetch) -> Inside | Non
     size, bands = frame.shape[:2], edges[0].shape[-1]
     if min(size) < _LEAST_SIDE:
         return None
+    if not any(flat := _are_flat(edges)):
+        return None
     shares: list[float] = []
-    flat = _are_flat(edges)
     for axis, are_flat in enumerate((flat[:2], flat[2:])):
         depths = 0, 0
         if any(are_flat):
@@ -86,11 +87,14 @@ def joined(planes: np.ndarray) -> np.ndarray:
 
 def _are_flat(edges: list[np.ndarray]) -> list[bool]:
     values = _finite(np.array([line[centres(_LINES, len(line))] for line in edges]))
-    usual = np.sort(values, axis=1)[:, _LINES // 2, None]
-    spreads = np.sort(np.abs(values - usual).max(axis=2))[:, -2].tolist()
+    values = values.transpose(0, 2, 1).copy()  # NumPy is slow along a short last axis
+    usual = np.sort(values)[..., _LINES // 2, None]
+    spreads = np.sort(np.abs(values - usual).max(axis=1))[:, -2].tolist()
     # Of its own white, which may be less than the picture's: so be generous.
-    whites = (_white(line, edges[0].dtype) for line in values)
-    return [x <= 2 * _TOLERANCE * white for x, white in zip(spreads, whites, strict=True)]
+    dtype, share = edges[0].dtype, 2 * _TOLERANCE
+    most = share * infer_range(dtype, 0, float(values.max()))[1]  # rules most lines out at once
+    pairs = zip(spreads, values, strict=True)
+    return [x <= most and x <= share * _white(line, dtype) for x, line in pairs]
 
 
 def _depths(lines: np.ndarray, are_flat: list[bool]) -> tuple[int, int]:
@@ -133,7 +137,8 @@ def _straight_edge(apart: np.ndarray) -> int:
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values), values, 0).astype(float)
+    is_real = values.dtype.kind == "f"
+    return (np.where(np.isfinite(values), values, 0) if is_real else values).astype(float)
 
 
 def _white(values: np.ndarray, dtype: np.dtype) -> float:

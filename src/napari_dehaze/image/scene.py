@@ -51,7 +51,8 @@ class Scene:
         if is_picture and settings["nodata"] is not None:
             inside = inside_of(frame, edges, reader.fetch)
         is_full_width = not inside or (inside.left, inside.right) == (0, 1)
-        encoding = replace(encoding, wraps=is_picture and is_full_width and closes_circle(edges))
+        if is_picture and is_full_width and closes_circle(edges):
+            encoding = replace(encoding, wraps=True)
 
         def surveyed(encoding: Encoding) -> list[Survey]:
             of = partial(Survey.of, size=size, grid=grid, encoding=encoding, inside=inside)
@@ -66,7 +67,8 @@ class Scene:
         if usable and exceed(scene.extremes, usable):
             encoding = replace(encoding, usable=usable)
             scene = cls._assembled(surveyed(encoding), size, frame.dtype, encoding, settings)
-        return replace(scene, inside=inside) if is_picture else scene.with_details(frame, reader)
+        scene = replace(scene, inside=inside) if inside else scene
+        return scene if is_picture else scene.with_details(frame, reader)
 
     @classmethod
     def _assembled(
@@ -91,7 +93,9 @@ class Scene:
             valid, weight = weight > 0, np.maximum(weight, 1)
         planes = np.empty(sums.shape, np.float32)
         sums = sums - encoding.low * weight if encoding.low else sums
-        np.multiply(sums, 1 / (weight * span), out=planes).clip(0, 1, out=planes)
+        np.multiply(sums, 1 / (weight * span), out=planes)
+        if gaps or encoding.low or exceed((least, most), (0, encoding.high)):
+            planes.clip(0, 1, out=planes)
         if valid is not None and valid.any() and not valid.all():
             planes = filled(planes, valid)
         else:

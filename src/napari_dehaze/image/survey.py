@@ -57,8 +57,10 @@ class Survey:
         if gaps is not None:
             missing = cell_sums(gaps.view(np.uint8)[..., None], origin, size, grid)
             values = _sum_without(block, gaps, missing, origin, size, grid)
-        kept = {name: getattr(values, name)[:count] for name in ("sums", "least", "most")}
-        return cls(replace(values, **kept), missing, samples)
+        kept = CellSums(
+            values.sums[:count], values.corner, values.least[:count], values.most[:count]
+        )
+        return cls(kept, missing, samples)
 
 
 def samples_of(block: np.ndarray, origin: Size, size: Size, inside: Inside | None) -> np.ndarray:

@@ -16,6 +16,7 @@ from typing import Any, cast
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 _BYTE, _INT, _INDEX = ir.IntType(8), ir.IntType(32), ir.IntType(64)
@@ -201,6 +202,21 @@ def lanewise(
     return intrinsic(prefer_literal=True)(loop)
 
 
+def _next_span(_: Any, turns: Any) -> tuple[Any, Any]:
+    """In a kernel: a start and stop from `pool.in_turns`. Once they are equal, ask no more."""
+
+    def generate(context: Any, builder: Any, signature: Any, codes: Sequence[Any]) -> Any:
+        data = context.make_array(turns)(context, builder, codes[0]).data
+        first = builder.gep(data, [builder.atomic_rmw("add", data, _INDEX(1), "monotonic")])
+        ends = [builder.load(builder.gep(first, [_INDEX(k)])) for k in range(2)]
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return types.UniTuple(types.int64, 2)(turns), generate
+
+
+next_span: Callable[..., tuple[int, int]] = intrinsic(_next_span)
+
+
 def steps(start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
     """A `range` whose ends are known only when the kernel runs."""
     builder, ends = _builder.get(), [_spread(n, _INDEX, 0) for n in (start, stop, step)]
@@ -217,11 +233,20 @@ def steps(start: Any, stop: Any, step: int = 1) -> Iterator[Value]:
 
 def over(count: Any, term: Callable[[Any], Value], combine: Any = Value.__add__) -> Value:
     """The sum of `term(i)` for i in range(count), or another combination. There must be one."""
+    return folded(1, count, [term(0)], lambda index, so_far: [combine(so_far, term(index))])[0]
+
+
+def folded(
+    start: Any, stop: Any, values: list[Value], step: Callable[..., list[Value]]
+) -> list[Value]:
+    """`values = step(i, *values)` for i in range(start, stop)."""
     builder = _builder.get()
-    so_far = cgutils.alloca_once_value(builder, term(0).code)
-    for index in steps(1, count):
-        builder.store(combine(Value(builder.load(so_far)), term(index)).code, so_far)
-    return Value(builder.load(so_far))
+    slots = [cgutils.alloca_once_value(builder, value.code) for value in values]
+    for index in steps(start, stop):
+        following = step(index, *(Value(builder.load(slot)) for slot in slots))
+        for slot, value in zip(slots, following, strict=True):
+            builder.store(value.code, slot)
+    return [Value(builder.load(slot)) for slot in slots]
 
 
 def running_sum(values: Value, totals: Array, index: Any) -> Value:
@@ -341,3 +366,51 @@ def _byte_triples(pointer: Any, lanes: int) -> list[Value]:
     orders = ([n for at in places for n in (at + k, *[4 * lanes] * 3)] for k in range(3))
     words = (_shuffled(pieces, order).code for order in orders)
     return [Value(builder.bitcast(each, ir.VectorType(_INT, lanes))) for each in words]
+
+
+def store_pixels(
+    out: Array, y: Value, x: Place, bands: list[Value], limits: list[Value], rest: list[Value]
+) -> None:
+    """Store real `bands` cut to `limits`, followed by the `rest` of the channels as they are."""
+    if out.kind == _BYTE:  # Four times as many are clipped at once.
+        limits = [limit.to(_BYTE) for limit in limits]
+        if len(bands) == 3 and not rest and x.count % 16 == 0 and _has_avx2():
+            (pointer,), *_ = out._located((y, x, slice(3)))
+            return _store_byte_triples(pointer, bands, limits)
+        bands = [value.to(_BYTE) for value in bands]
+    out[y, x, : len(bands + rest)] = [clipped(value, *limits) for value in bands] + rest
+
+
+def _has_avx2() -> bool:
+    return "+avx2" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+def _store_byte_triples(pointer: Any, bands: list[Value], limits: list[Value]) -> None:
+    """AVX2 narrows each half of a vector apart. LLVM would sort the lanes after every step."""
+    builder, lanes = _builder.get(), bands[0].lanes
+    first = builder.bitcast(pointer, _BYTE.as_pointer())
+
+    def narrowed(name: str, kind: Any, *pair: Any) -> Any:
+        signature = ir.FunctionType(ir.VectorType(kind, 256 // kind.width), [pair[0].type] * 2)
+        name = f"llvm.x86.avx2.{name}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), pair)
+
+    def words(*parts: tuple[Value, int]) -> Any:
+        reals = (_shuffled(band.code, range(x, x + 8)).code for band, x in parts)
+        wholes = (builder.fptosi(each, ir.VectorType(_INT, 8)) for each in reals)
+        return narrowed("packssdw", ir.IntType(16), *wholes)
+
+    red, green, blue = bands
+    for x in range(0, lanes, 8):
+        if x % 16 == 0:
+            blues = words((blue, x), (blue, x + 8))
+        fours = clipped(
+            Value(narrowed("packuswb", _BYTE, words((red, x), (green, x)), blues)), *limits
+        )
+        order = [n + k for n in range(4) for k in (0, 4, 12 if x % 16 else 8)]
+        both = [*order, *[32] * 4, *(16 + n for n in order), *[32] * 4]
+        pixels = _shuffled(fours.code, both).code
+        for start, at in ((0, x), (16, x + 4)):  # What spills over is overwritten by the next four.
+            piece = _shuffled(pixels, range(start, start + min(16, 3 * (lanes - at)))).code
+            place = builder.bitcast(builder.gep(first, [_INT(3 * at)]), piece.type.as_pointer())
+            builder.store(piece, place, align=1)

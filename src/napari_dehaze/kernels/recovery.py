@@ -19,8 +19,10 @@ from napari_dehaze.kernels.lanes import (
     if_positive,
     lanewise,
     larger,
+    next_span,
     smaller,
     sqrt,
+    store_pixels,
 )
 
 LEAST_TRANSMISSION = np.float32(1e-3)
@@ -40,6 +42,7 @@ class Form(NamedTuple):
     slopes: int  # none, one for the mean of the bands, or one per band
     uneven: bool  # airlight and strength come from a field, not from `Constants`
     guarded: bool
+    neutral: bool  # guarded, under one airlight for every band and pixel
     graded: bool  # some gain, or the strength, is not 1
     spared: bool  # highlights are eased rather than clipped
     muted: bool  # colour is amplified less than brightness
@@ -79,13 +82,16 @@ def recovery_kernel(form: Form) -> Callable[..., None]:
         numbers: Constants,
         out: np.ndarray,
         doubts: np.ndarray,
-        start: int,
-        stop: int,
+        turns: np.ndarray,
     ) -> None:
-        for y in range(start, stop):
-            fit = advance(linear, y, start)
-            lit = advance(light, y, start) if uneven else fit
-            _recover(len(doubts), y, options, pixels, fit, lit, numbers, out, doubts)
+        while True:
+            start, stop = next_span(turns)
+            if start == stop:
+                return
+            for y in range(start, stop):
+                fit = advance(linear, y, start)
+                lit = advance(light, y, start) if uneven else fit
+                _recover(len(doubts), y, options, pixels, fit, lit, numbers, out, doubts)
 
     return kernel(recover_rows, variant=form)
 
@@ -112,8 +118,11 @@ def _recover(
         t += slopes[0] * total * (1 / (form.bands * span))
     elif slopes:
         t += _sum(a * (value - low) for a, value in zip(slopes, bands, strict=True)) * (1 / span)
-    if form.guarded:
-        guard = numbers.shadow_guard
+    guard = numbers.shadow_guard
+    if form.neutral:
+        slope = -guard / (airlight[0] + _TINY * span)
+        t = larger(smaller(*bands) * slope + (1 - low * slope), t)
+    elif form.guarded:
         t = larger(*(up * (-guard / (air + _TINY * span)) + (1 - guard) for up, air in pairs), t)
     if form.maps:
         out[y, x] = clipped(t, LEAST_TRANSMISSION, 1)
@@ -137,10 +146,7 @@ def _recover(
         clear = if_positive(numbers.mixing, mixed, clear)
     if form.dtype == "float32":
         doubts[x] += _sum(value - value for value in bands)
-    limits = [black, black + span]
-    if form.dtype == "uint8":  # Four times as many are clipped at once.
-        clear, limits = ([value.to(out.kind) for value in each] for each in (clear, limits))
-    out[y, x, : form.channels] = [clipped(value, *limits) for value in clear] + stored[form.bands :]
+    store_pixels(out, y, x, clear, [black, black + span], stored[form.bands :])
 
 
 def _cleared(
@@ -171,14 +177,15 @@ def _cleared(
         pairs, inverse = [(up, air * lift + grey) for up, air in pairs], lesser
     if not form.graded:
         return [up * inverse + (air + black) for up, air in pairs]
-    clear = []
-    for (up, air), gain, bend in zip(pairs, numbers.gains, numbers.bends, strict=True):
-        if form.spared:
-            excess = (up * inverse + air) * gain - knee
-            clear.append(excess / larger(1 + bend * excess, 1) + (knee + black))
-        else:
-            clear.append((up * inverse + air) * gain + black)
-    return clear
+    lit = [(up * inverse + air) * g for (up, air), g in zip(pairs, numbers.gains, strict=True)]
+    if not form.spared:
+        return [value + black for value in lit]
+    excess = [value - knee for value in lit]
+
+    def bent() -> list[Value]:
+        return [e / larger(1 + bend * e, 1) for e, bend in zip(excess, numbers.bends, strict=True)]
+
+    return [e + (knee + black) for e in if_positive(larger(*numbers.bends), bent, excess)]
 
 
 def _sum(values: Iterable[Value]) -> Value:

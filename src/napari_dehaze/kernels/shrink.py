@@ -5,14 +5,25 @@ same reduced image however the source was cut, and a mirrored source gives the m
 """
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_dehaze.kernels.compiling import frozen, kernel
-from napari_dehaze.kernels.lanes import Array, Place, Value, lanewise, larger, over, smaller, steps
-from napari_dehaze.kernels.pool import in_spans
+from napari_dehaze.kernels.lanes import (
+    Array,
+    Place,
+    Value,
+    folded,
+    lanewise,
+    larger,
+    next_span,
+    over,
+    smaller,
+    steps,
+)
+from napari_dehaze.kernels.pool import in_turns
 
 Size = tuple[int, int]
 
@@ -65,8 +76,8 @@ def cell_sums(block: np.ndarray, origin: Size, size: Size, grid: Size) -> CellSu
     across = _overlaps(origin[1], width, size[1], grid[1], np.float64)
     sums = np.empty((channels, len(down.firsts), len(across.firsts)))
     rows = frozen(block).reshape(height, -1)
-    extremes = np.array(_sum(rows, down, across, 1.0, sums, rows.shape[1]))
-    least, most = extremes[:, 0].min(axis=0), extremes[:, 1].max(axis=0)
+    leasts, mosts = zip(*_sum(rows, down, across, 1.0, sums, rows.shape[1]), strict=True)
+    least, most = reduce(np.minimum, leasts), reduce(np.maximum, mosts)
     least, most = (each.reshape(width, channels).T.copy() for each in (least, most))
     corner = origin[0] * grid[0] // size[0], origin[1] * grid[1] // size[1]
     return CellSums(sums, corner, least.min(axis=1), most.max(axis=1))
@@ -75,16 +86,18 @@ def cell_sums(block: np.ndarray, origin: Size, size: Size, grid: Size) -> CellSu
 def _sum(
     rows: np.ndarray, down: _Taps, across: _Taps, scale: float, sums: np.ndarray, watched: int
 ) -> list[np.ndarray]:
-    """Fill `sums`. Each span gives the least and greatest value of the first `watched` columns."""
+    """Fill `sums`. Each thread gives the extremes of the first `watched` columns."""
 
-    def span(start: int, stop: int) -> np.ndarray:
-        extremes = rows[:1, :watched].repeat(2, axis=0)
-        lines = np.zeros((_GROUP, rows.shape[1]), down.weights.dtype)
+    first_row = 2 * rows[0, :watched].tobytes()  # NumPy's copying hands over the GIL
+
+    def span(turns: np.ndarray) -> np.ndarray:
+        extremes = np.frombuffer(bytearray(first_row), rows.dtype).reshape(2, watched)
+        lines = np.empty((_GROUP, rows.shape[1]), down.weights.dtype)
         turned = np.empty(lines.shape[::-1], lines.dtype)
-        _sum_cells(rows, *down, *across, scale, lines, turned, extremes, sums, start, stop)
+        _sum_cells(rows, *down, *across, scale, lines, turned, extremes, sums, turns)
         return extremes
 
-    return in_spans(span, len(down.firsts), rows.size)
+    return in_turns(span, -(-len(down.firsts) // _GROUP), rows.size)
 
 
 @lru_cache(maxsize=64)
@@ -121,16 +134,22 @@ def _sum_cells(
     turned: np.ndarray,
     extremes: np.ndarray,
     sums: np.ndarray,
-    start: int,
-    stop: int,
+    turns: np.ndarray,
 ) -> None:
-    for cell in range(start, stop):
-        line = (cell - start) % _GROUP
-        _sum_down(len(turned), rows, first_rows[cell], row_weights, cell, lines, line)
-        _note_extremes(extremes.shape[1], rows, first_rows[cell], row_weights.shape[1], extremes)
-        if line == _GROUP - 1 or cell == stop - 1:
-            _turn(len(turned), lines, turned)
-            _sum_across(line + 1, turned, first_columns, column_weights, scale, sums, cell - line)
+    while True:
+        start, stop = next_span(turns)
+        if start == stop:
+            return
+        for cell in range(start * _GROUP, stop * _GROUP):
+            line, first = cell % _GROUP, first_rows[cell]
+            _sum_down(len(turned), rows, first, row_weights, cell, lines, line)
+            _note_extremes(extremes.shape[1], rows, first, row_weights.shape[1], extremes)
+            is_last, top = cell == len(first_rows) - 1, cell - line
+            if line == _GROUP - 1 or is_last:
+                _turn(len(turned), lines, turned)
+                _sum_across(line + 1, turned, first_columns, column_weights, scale, sums, top)
+            if is_last:
+                return
 
 
 @partial(lanewise, lanes=64)
@@ -142,8 +161,11 @@ def _sum_down(
 
 @partial(lanewise, lanes=64)
 def _note_extremes(x: Place, rows: Array, first: Value, count: Value, extremes: Array) -> None:
-    for k, choose in enumerate((smaller, larger)):
-        extremes[k, x] = choose(over(count, lambda y: rows[first + y, x], choose), extremes[k, x])
+    def widened(y: Value, least: Value, most: Value) -> list[Value]:
+        return [smaller(rows[y, x], least), larger(rows[y, x], most)]
+
+    so_far = [extremes[0, x], extremes[1, x]]
+    extremes[0, x], extremes[1, x] = folded(first, first + count, so_far, widened)
 
 
 @partial(lanewise, lanes=8)

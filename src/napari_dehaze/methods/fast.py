@@ -33,7 +33,8 @@ class Fast(Estimate):
     @stage
     def mean_minimum(self) -> float:
         """m_av"""
-        return float(self.scene.with_data(self.minimum).mean())
+        cells = self.scene.with_data(self.minimum)
+        return float(cells.sum() / cells.size)
 
     @stage
     def airlight_cells(self) -> np.ndarray:
@@ -51,7 +52,9 @@ class Fast(Estimate):
     def prior(self) -> np.ndarray:
         """1 − δ·M_ave / A"""
         delta = min(self["rho"] * float(self.mean_minimum), 0.9)
-        airlight = np.maximum(self.airlight_map.mean(axis=0), DARKEST_AIRLIGHT)
+        airlight = np.maximum(
+            self.airlight_map.sum(axis=0) / len(self.airlight_map), DARKEST_AIRLIGHT
+        )
         return 1 - self.smooth_minimum * (delta / airlight)
 
     @stage
