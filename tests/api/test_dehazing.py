@@ -65,7 +65,7 @@ def test_random_shapes_types_and_settings(seed):
     )
     top = 1 if dtype.kind in "fb" else np.iinfo(dtype).max * 0.99
     image = (random.random((*random.integers(1, 60, 2), channels)) * top).astype(dtype)
-    options, unchosen = {}, ("value_range", "wavelengths")
+    options, unchosen = {}, ("value_range", "wavelengths", "model_folder")
     unchosen += ("black_level",) * (dtype.itemsize == 1)  # which may be too small to hold it
     if seed % 5 == 0:
         options |= {"wavelengths": random.uniform(100, 12000, channels), "alpha": False}
@@ -75,7 +75,8 @@ def test_random_shapes_types_and_settings(seed):
             low, high = max(setting.low, 0), min(setting.high, 200)
             numbers = [low, high, random.uniform(low, high)]
             own = {bool: [False, channels > 1], str: [], int: list(map(int, numbers))}
-            values = [*setting.choices, *own.get(setting.kind, numbers)]
+            choices = [x for x in setting.choices if x != "learned"]  # it may not be installed
+            values = [*choices, *own.get(setting.kind, numbers)]
             options[name] = values[random.integers(len(values))]
     assert_sound(image, method, channel_axis=-1, **options)
 

@@ -1,7 +1,6 @@
-"""The learned sky finder's time, memory and steadiness, beside the default's: learned.py [VIDEO]"""
+"""The learned sky finder's time, memory and steadiness, beside the default finder's."""
 
 import resource
-import sys
 import time
 
 import numpy as np
@@ -10,7 +9,6 @@ from sklearn.datasets import load_sample_images
 
 from napari_dehaze import find_sky
 from napari_dehaze.haze.edits import Edits
-from napari_dehaze.io.video.reader import Video
 from napari_dehaze.network import dinov2
 from napari_dehaze.scale.frames import Frames
 from napari_dehaze.scale.timeline import Timeline
@@ -39,22 +37,26 @@ def pictures(size):
         print(f"{size} {finder:8} new {new:.2f} s, with a click {click:.2f} s, peak {peak:.2f} GB")
 
 
-def video(path):
+def pan(step):
+    """A misty, grainy view that moves `step` pixels a frame. Change is net of that movement."""
+    lake, random = load_sample_images().images[0], np.random.default_rng(0)
+    views = (lake[:300, n * step :][:, :400] for n in range(FRAMES))
+    video = np.uint8([0.5 * view + 105 + random.normal(0, 2, view.shape) for view in views])
     passes, forward = [], dinov2.forward
     dinov2.forward = lambda *given: passes.append(1) or forward(*given)
     for finder in FINDERS:
         settings = Settings(sky_finder=finder)
-        timeline = Timeline(Frames(Video(path), settings), settings, Edits())
+        timeline = Timeline(Frames(video, settings), settings, Edits())
         masks = np.array([timeline.estimate_at((n,)).sky for n in range(FRAMES)])
-        changed = (masks[1:] != masks[:-1]).mean(axis=(1, 2))
+        changed = (masks[1:, :, : 400 - step] != masks[:-1, :, step:]).mean(axis=(1, 2))
         print(
-            f"{finder:8} {len(passes)} passes for {FRAMES} frames; {masks.mean():.1%} is sky; "
-            f"{changed.mean():.2%} changes in a frame, at most {changed.max():.2%}"
+            f"{step} px {finder:8} {len(passes)} passes for {FRAMES} frames; "
+            f"{masks.mean():.1%} is sky; {changed.mean():.2%} changes, at most {changed.max():.2%}"
         )
 
 
 if __name__ == "__main__":
     pictures((640, 427))
     pictures((4242, 2828))
-    for path in sys.argv[1:]:
-        video(path)
+    for step in (0, 2):
+        pan(step)

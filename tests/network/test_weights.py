@@ -8,8 +8,10 @@ from pathlib import Path
 import huggingface_hub
 import pytest
 from footage import street
+from image_files import save
 
 from napari_dehaze import DehazeError, find_sky
+from napari_dehaze.cli import main
 from napari_dehaze.network import weights
 from napari_dehaze.progress import Cancelled, is_download, reporting
 
@@ -112,3 +114,13 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "safetensors.numpy", None)
     with pytest.raises(DehazeError, match=r"\[learned\]"):
         load()
+
+
+def test_a_batch_stops_at_a_missing_model_and_can_be_run_again(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name in "abcd":
+        save(tmp_path / "in" / f"{name}.png")
+    words = ["run", "in", "-o", "out"]
+    assert main([*words, "--sky-finder", "learned", "--model-folder", "Nowhere"]) != 0
+    assert capsys.readouterr().err.count(f"Cannot read {tmp_path / 'Nowhere'}") == 1
+    assert main(words) == 0

@@ -16,7 +16,7 @@ from napari_dehaze.io.documents import records
 from napari_dehaze.io.documents.recipes import to_recipe
 
 # What earlier releases lacked counts only once it is used, so that their runs resume.
-_ADDED_SETTINGS = ("feather", "wavelengths", "angstrom", "black_level", "model_folder")
+_ADDED_SETTINGS = ("feather", "wavelengths", "angstrom", "black_level")
 
 
 class Ledger:
@@ -122,6 +122,7 @@ class Ledger:
 
 def _recipe(options: Options) -> dict[str, object]:
     unused = set(_ADDED_SETTINGS) - options.settings.changed.keys()
+    unused.add("model_folder")  # Wherever the model lies, its checksum is the same.
     return {k: v for k, v in to_recipe(options.settings).items() if k not in unused}
 
 

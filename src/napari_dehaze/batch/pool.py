@@ -9,7 +9,7 @@ from napari_dehaze.batch.jobs import Job, Options, Outcome
 from napari_dehaze.batch.work import do_job, failure
 from napari_dehaze.io import memory
 from napari_dehaze.kernels.pool import cores
-from napari_dehaze.progress import Cancelled, is_download, reporting
+from napari_dehaze.progress import Cancelled, Unavailable, is_download, reporting
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 
@@ -64,6 +64,8 @@ class Pool:
         job = self.running.pop(future)
         try:
             return replace(future.result(), job=job)
+        except Unavailable:
+            raise
         except Exception as error:  # The cluster lost it.
             return failure(job, error)
 

@@ -10,7 +10,7 @@ from napari_dehaze.batch.jobs import MAPS, Job, Options, Outcome
 from napari_dehaze.errors import DehazeError
 from napari_dehaze.io.carrying import carry
 from napari_dehaze.io.masks import read_regions, read_sky_mask
-from napari_dehaze.progress import Cancelled
+from napari_dehaze.progress import Cancelled, Unavailable
 
 
 def do_job(job: Job, options: Options, measure: bool) -> Outcome:
@@ -21,7 +21,7 @@ def do_job(job: Job, options: Options, measure: bool) -> Outcome:
         lost = facts.pop("notes", ())
         notes = carry(job.source, job.target, job.sidecars, lost, options.overwrite)
         return Outcome(job, "done", notes=tuple(notes), facts=facts)
-    except Cancelled:
+    except (Cancelled, Unavailable):
         raise
     except Exception as error:  # Whatever goes wrong with one file, the others go on.
         return failure(job, error)

@@ -4,10 +4,11 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TextIO
 
 from napari_dehaze.batch import current_source
-from napari_dehaze.progress import reporting
+from napari_dehaze.progress import is_download, reporting
 
 
 def say(line: str, stream: TextIO | None = None) -> None:
@@ -27,9 +28,11 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Show this thread's progress reports as a bar, if standard error is a terminal."""
+    """Show this thread's progress reports as a bar; with no terminal, name only a download."""
     if not sys.stderr.isatty():
-        yield
+        once = cache(say)
+        with reporting(lambda step, _: once(step) if is_download(step) else None):
+            yield
         return
     from rich import progress
     from rich.console import Console

@@ -40,7 +40,8 @@ class Setting:
         """Return `value` as plain Python, or raise an error that says what is accepted."""
         plain = value.tolist() if hasattr(value, "tolist") else value
         if self.kind is Path and isinstance(plain, str | Path) and str(plain).strip():
-            return str(plain)
+            is_portable = plain in self.choices or str(plain).startswith("~")
+            return str(plain if is_portable else Path(plain).absolute())
         if plain is None or isinstance(plain, str):
             if plain in self.choices:
                 return plain

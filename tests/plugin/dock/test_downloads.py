@@ -58,7 +58,13 @@ def test_a_folder_stops_at_the_first_failure(
         tries.append(1)
         raise Unavailable("No network.")
 
-    monkeypatch.setattr(Estimate, "__init__", download)
-    runner = start("Folder", viewer, open_widget, folder)
-    qtbot.waitUntil(lambda: bool(notifications) and not runner.busy, timeout=60_000)
+    section = open_widget("Dehaze").folder
+    with monkeypatch.context() as offline:
+        offline.setattr(Estimate, "__init__", download)
+        section.open(folder)
+        qtbot.waitUntil(lambda: bool(notifications) and not section.preparer.busy, timeout=60_000)
     assert [note.message for note in notifications] == ["No network."] and len(tries) == 1
+    assert "press Settings to the rest" in section.tally.text()
+    section.for_rest.native.click()
+    qtbot.waitUntil(lambda: section.walk.in_view == "a.png", timeout=60_000)
+    assert "Not opened" not in section.tally.text()

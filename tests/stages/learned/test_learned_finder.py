@@ -133,6 +133,7 @@ def test_the_command_line_and_its_record_name_the_model(tmp_path):
     folder = str(weights._from_hub().parent)
     words = ["run", str(tmp_path / "in"), "-o", str(tmp_path / "out"), "--sky-finder", "learned"]
     assert main([*words, "--model-folder", folder]) == 0
+    assert main(words) == 0  # done already, wherever the model lies
     entry = json.loads((tmp_path / "out" / "dehaze-record.jsonl").read_text())
     assert entry["model"]["name"] == "facebook/dinov2-small"
     assert entry["recipe"]["model_folder"] == folder

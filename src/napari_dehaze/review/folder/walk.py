@@ -31,6 +31,9 @@ class Prepared:
     deliveries: list[Delivery]
 
 
+_Made = tuple[dict[str, Any], Prepared | None] | Unavailable
+
+
 class Walk:
     """`queue.current` is the picture that is wanted, and `in_view` follows once it is ready."""
 
@@ -47,6 +50,7 @@ class Walk:
         self._visited: dict[str, tuple[Keeper, Review]] = {}
         self._job: tuple[str, bool] | None = None  # a name, and whether it is to be shown
         self._direction = 1
+        self.is_stalled = False  # for want of something that any picture would need
 
     @property
     def is_waiting(self) -> bool:
@@ -103,6 +107,7 @@ class Walk:
         self.go(self.queue.undecided(name) or name, 1)
 
     def _advance(self) -> None:
+        self.is_stalled = False
         if self.is_waiting and self.queue.current in self.ready:
             self._turn_to(self.queue.current)
         job = self._next_job()
@@ -148,9 +153,7 @@ class Walk:
         unrated = (name for name in queue.order if queue.entries[name].confidence is None)
         return next(((name, False) for name in unrated if not self._problem(name)), None)
 
-    def _work(
-        self, name: str, to_show: bool, settings: Settings, keeper: Keeper | None
-    ) -> tuple[dict[str, Any], Prepared | None]:
+    def _work(self, name: str, to_show: bool, settings: Settings, keeper: Keeper | None) -> _Made:
         """Gives the changes to the picture's entry. This runs in the worker."""
         path, changes = self.queue.folder / name, {}
         try:
@@ -163,13 +166,20 @@ class Walk:
                 return changes, None
             sight = first_sight(picture.run, picture.corrections)
             return changes, Prepared(picture, sight)
-        except (Cancelled, Unavailable):
+        except Cancelled:
             raise
+        except Unavailable as error:
+            return error
         except Exception as error:  # whatever is wrong with one picture, the others go on
             cause = str(error) or type(error).__name__
             return {"problem": cause if str(path) in cause else f"{path}: {cause}"}, None
 
-    def _receive(self, name: str, made: tuple[dict[str, Any], Prepared | None]) -> None:
+    def _receive(self, name: str, made: _Made) -> None:
+        if isinstance(made, Unavailable):
+            self._job, self.is_stalled = None, True
+            self.failed.emit(made)
+            self.changed.emit()
+            return
         changes, prepared = made
         self._job, queue = None, self.queue
         if changes:

@@ -47,13 +47,13 @@ def shipped_fit() -> Fit:
 
 def sky_steps(planes: np.ndarray, features: np.ndarray) -> dict[str, np.ndarray]:
     """As the default finder's; "patches" is the network's own view, from 0 to 1."""
-    fit = shipped_fit()
+    fit, size = shipped_fit(), (planes.shape[1], planes.shape[2])
     scores = coarse_scores(features, fit.slopes, fit.offsets)
     outdoors = np.clip(features.mean(axis=(0, 1)) @ fit.outdoors + fit.outdoors_offset, -1, 1)
     best = quantile(scores, 0.995) + _TRUST_OUTDOORS * outdoors.item()
-    confidence = np.full(planes.shape[1:], ramp(best, _DOUBTFUL, _SURE), np.float32)
+    confidence = np.full(size, ramp(best, _DOUBTFUL, _SURE), np.float32)
     confidence *= best > _DOUBTFUL and sky_pixels(planes, scores)
-    patches = resized(ramp(scores, -1, 1), confidence.shape)
+    patches = resized(ramp(scores, -1, 1), size)
     return {"patches": patches, "confidence": confidence, "sky": confidence > 0}
 
 

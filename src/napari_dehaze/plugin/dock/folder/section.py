@@ -159,7 +159,9 @@ class FolderSection(Section):
         self.listing.show_queue(queue)
         text = f"{queue.order.index(queue.current) + 1} of {len(queue.order)}"
         text += f" · {counts[ACCEPTED]} accepted · {counts[FLAGGED]} flagged"
-        if self.walk.is_waiting:
+        if self.walk.is_waiting and self.walk.is_stalled:
+            text += "\n⚠ Not opened. Mend the settings, then press Settings to the rest."
+        elif self.walk.is_waiting:
             text += " · opening…"
         elif queue.undecided() is None:
             text += " · all done"
