@@ -13,7 +13,7 @@ from image_files import save
 from napari_dehaze import DehazeError, find_sky
 from napari_dehaze.cli import main
 from napari_dehaze.network import weights
-from napari_dehaze.progress import Cancelled, is_download, reporting
+from napari_dehaze.progress import Cancelled, Unavailable, is_download, reporting
 
 load = weights.load.__wrapped__  # past what other tests have loaded
 
@@ -112,7 +112,7 @@ except nd.DehazeError as error:
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "safetensors.numpy", None)
-    with pytest.raises(DehazeError, match=r"\[learned\]"):
+    with pytest.raises(Unavailable, match=r"\[learned\]"):
         load()
 
 

@@ -7,7 +7,6 @@ from collections import OrderedDict
 import numpy as np
 from PIL import Image
 
-from napari_dehaze.extras import require
 from napari_dehaze.network import dinov2, weights
 
 PATCHES = 768  # whatever the picture's shape, so that time and memory are fixed
@@ -30,7 +29,7 @@ def features_of(planes: np.ndarray, folder: str = "auto") -> np.ndarray:
     with _lock:
         if key not in _kept:
             # Our own pool spreads the work, and heeds `workers`.
-            with require("threadpoolctl", "learned", "The network").threadpool_limits(1, "blas"):
+            with weights.needed("threadpoolctl").threadpool_limits(1, "blas"):
                 taps = dinov2.forward(tensors, pixels)
             _kept[key] = taps.reshape(*taps.shape[:2], -1)
             _kept[key].flags.writeable = False

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_dehaze.errors import DehazeError
 from napari_dehaze.extras import require
 from napari_dehaze.progress import Cancelled, Unavailable, report
 
@@ -33,10 +34,18 @@ def described() -> dict[str, str]:
     return {"name": REPOSITORY, "revision": REVISION, "sha256": SHA256}
 
 
+def needed(module: str) -> ModuleType:
+    """One of the extra's modules, whose lack stops a whole batch."""
+    try:
+        return require(module, "learned", _PURPOSE)
+    except DehazeError as error:
+        raise Unavailable(str(error)) from error
+
+
 @lru_cache(maxsize=1)
 def load(folder: str = "auto") -> Weights:
     """The tensors by name. Only "auto" may download, and only if the cache lacks them."""
-    safetensors = require("safetensors.numpy", "learned", _PURPOSE)
+    safetensors = needed("safetensors.numpy")
     path = _from_hub() if folder == "auto" else Path(folder).expanduser()
     path = path if path.name == FILE_NAME else path / FILE_NAME
     if folder == "auto":
@@ -57,7 +66,7 @@ def load(folder: str = "auto") -> Weights:
 
 
 def _from_hub() -> Path:
-    hub = require("huggingface_hub", "learned", _PURPOSE)
+    hub = needed("huggingface_hub")
     cached = hub.try_to_load_from_cache(REPOSITORY, FILE_NAME, revision=REVISION)
     return Path(cached) if isinstance(cached, str) else _Download.shared(hub).wait()
 
