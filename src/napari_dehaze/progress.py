@@ -6,6 +6,8 @@ from contextvars import ContextVar
 
 from napari_dehaze.errors import DehazeError
 
+COMPILING = "Compiling for this machine. Later runs like this will not wait."
+
 Listener = Callable[[str, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)

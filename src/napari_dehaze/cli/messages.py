@@ -8,7 +8,7 @@ from functools import cache
 from typing import TextIO
 
 from napari_dehaze.batch import current_source
-from napari_dehaze.progress import is_download, reporting
+from napari_dehaze.progress import COMPILING, is_download, reporting
 
 
 def say(line: str, stream: TextIO | None = None) -> None:
@@ -56,5 +56,5 @@ def showing_progress() -> Iterator[None]:
 def explaining_compilation() -> Iterator[None]:
     from napari_dehaze.kernels.compiling import on_compile
 
-    with on_compile(lambda: say("Compiling for this machine. Later runs like this will not wait.")):
+    with on_compile(lambda: say(COMPILING)):
         yield

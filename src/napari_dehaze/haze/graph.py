@@ -58,11 +58,8 @@ class stage(Generic[Value]):
                 value = graph._inputs.get(f"pinned {name}")
                 if value is None or callable(value):
                     report(name.replace("_", " "))
-                    if (workers := graph._inputs["workers"]) == "auto":
+                    with using_workers(graph._inputs["workers"]):
                         value = value() if value else self._compute(graph)
-                    else:
-                        with using_workers(workers):
-                            value = value() if value else self._compute(graph)
             finally:
                 _reads.reset(token)
             graph._stages[key] = value, reads

@@ -1,20 +1,18 @@
 """What the network sees in a picture: a vector for each patch, worked out once."""
 
-import hashlib
 import threading
-from collections import OrderedDict
+from functools import lru_cache
 
 import numpy as np
 from PIL import Image
 
+from napari_dehaze.kernels.compiling import frozen
 from napari_dehaze.network import dinov2, weights
 
 PATCHES = 768  # whatever the picture's shape, so that time and memory are fixed
 _MOST_ALONG = 96  # patches along a panorama
 _MOST_GAIN = 4  # More would make things of the grain and JPEG blocks in fog.
-_KEPT = 8
 
-_kept: OrderedDict[bytes, np.ndarray] = OrderedDict()
 _lock = threading.Lock()  # One pass at a time keeps every core busy, and bounds the memory.
 
 
@@ -24,19 +22,18 @@ def features_of(planes: np.ndarray, folder: str = "auto") -> np.ndarray:
     The latest are kept by the picture's content, so a click or another method reuses them.
     """
     pixels = prepared(planes)
-    key = hashlib.sha256(repr(pixels.shape).encode() + pixels.tobytes()).digest()
-    tensors = weights.load(folder)
+    weights.load(folder)  # before the lock, so that whoever waits for a download can cancel
     with _lock:
-        if key not in _kept:
-            # Our own pool spreads the work, and heeds `workers`.
-            with weights.needed("threadpoolctl").threadpool_limits(1, "blas"):
-                taps = dinov2.forward(tensors, pixels)
-            _kept[key] = taps.reshape(*taps.shape[:2], -1)
-            _kept[key].flags.writeable = False
-            if len(_kept) > _KEPT:
-                _kept.popitem(last=False)
-        _kept.move_to_end(key)
-        return _kept[key]
+        return _computed(pixels.tobytes(), pixels.shape, folder)
+
+
+@lru_cache(maxsize=8)
+def _computed(content: bytes, shape: tuple[int, ...], folder: str) -> np.ndarray:
+    pixels = np.frombuffer(content, np.float32).reshape(shape)
+    # Our own pool spreads the work, and heeds `workers`.
+    with weights.needed("threadpoolctl").threadpool_limits(1, "blas"):
+        taps = dinov2.forward(weights.load(folder), pixels)
+    return frozen(taps.reshape(*taps.shape[:2], -1))
 
 
 def stretched(planes: np.ndarray) -> np.ndarray:

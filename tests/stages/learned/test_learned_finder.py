@@ -38,7 +38,7 @@ def click(image, *places):
 def passes(monkeypatch):
     """An entry for each pass of the network."""
     made, forward = [], dinov2.forward
-    monkeypatch.setattr(features, "_kept", type(features._kept)())
+    features._computed.cache_clear()
     monkeypatch.setattr(dinov2, "forward", lambda *given: made.append(1) or forward(*given))
     return made
 

@@ -13,10 +13,9 @@ from qtpy.QtWidgets import QGridLayout, QProgressBar, QPushButton, QWidget
 from napari_dehaze.plugin.notifications import notify
 from napari_dehaze.plugin.parts.controls import paragraph
 from napari_dehaze.plugin.parts.turns import Steps, in_background, steps_of, turns
-from napari_dehaze.progress import Cancelled, is_download, reporting
+from napari_dehaze.progress import COMPILING, Cancelled, is_download, reporting
 
 _SECONDS_BETWEEN_REPORTS = 0.05
-COMPILING = "Compiling for this machine. Later runs like this will not wait."
 
 
 class ProgressBar(QWidget):
